@@ -1,0 +1,5 @@
+name: typhoon
+seed: 0  # draws the split into training and test tracks
+load:
+  _target_: ctotflow.datasets.typhoon
+  seed: ${..seed}

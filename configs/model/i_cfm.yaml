@@ -1,0 +1,7 @@
+# I-CFM between whole snapshots.
+defaults:
+  - ot_cfm
+  - _self_
+
+name: i_cfm
+coupling: independent

@@ -1,0 +1,7 @@
+# [SF]²M with independent pairs between whole snapshots.
+defaults:
+  - i_cfm
+  - base/sde
+  - _self_
+
+name: sf2m_i

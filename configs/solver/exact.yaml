@@ -1,0 +1,2 @@
+_target_: ctotflow.transport.Exact
+threads: ${default:}

@@ -1,0 +1,4 @@
+_target_: ctotflow.transport.Minibatch
+m: ${default:}
+seed: ${default:}
+threads: ${default:}

@@ -1,0 +1,47 @@
+"""Continuous-time dynamics from snapshots pooled over coarse time intervals.
+
+The names in ``__all__`` are the public interface. Submodules are internal.
+"""
+
+from importlib import import_module, metadata
+from typing import TYPE_CHECKING, Any
+
+from ctotflow.errors import CtotflowError, InputError, NumericalError
+from ctotflow.snapshots import Snapshots
+
+if TYPE_CHECKING:
+    from ctotflow.dynamics.flow import Flow, load
+    from ctotflow.labels import TimeLabels, infer_times
+    from ctotflow.runner.fit import fit
+
+__version__ = metadata.version("ctotflow")
+__all__ = [
+    "CtotflowError",
+    "Flow",
+    "InputError",
+    "NumericalError",
+    "Snapshots",
+    "TimeLabels",
+    "fit",
+    "infer_times",
+    "load",
+]
+
+# Imported on first use, because Numba, torch and Lightning take seconds to load.
+_HOMES = {
+    "Flow": "dynamics.flow",
+    "TimeLabels": "labels",
+    "fit": "runner.fit",
+    "infer_times": "labels",
+    "load": "dynamics.flow",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ctotflow' has no attribute {name!r}")
+    return getattr(import_module(f"ctotflow.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

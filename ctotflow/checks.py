@@ -1,0 +1,73 @@
+"""Validation of what users pass in."""
+
+import math
+from collections.abc import Collection
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctotflow.arrays import Floats
+from ctotflow.errors import InputError
+
+# Beyond this, sums of squared distances could overflow.
+LARGEST_VALUE = 1e100
+
+
+def check_whole(name: str, value: object, minimum: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def check_positive(name: str, value: object, *, or_zero: bool = False) -> None:
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (0 < number < math.inf or (or_zero and number == 0)):
+        bound = "of at least 0" if or_zero else "above 0"
+        raise InputError(f"{name} must be a finite number {bound}, not {value!r}.")
+
+
+def check_choice(kind: str, name: object, choices: Collection[str]) -> None:
+    if not isinstance(name, str) or name not in choices:
+        close = get_close_matches(str(name), choices, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(
+            f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(sorted(choices))}."
+        )
+
+
+def as_numbers(name: str, values: ArrayLike) -> Floats:
+    """Copy ``values`` into a float64 array, refusing anything but finite real numbers."""
+    if hasattr(values, "toarray"):
+        raise InputError(f"{name} is a sparse matrix. Pass a dense array, such as its first PCs.")
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind in "cmM":
+            raise TypeError(f"its type is {given.dtype}")
+        numbers = np.array(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of real numbers: {error}.") from error
+    if np.ma.is_masked(values):
+        numbers[np.ma.getmaskarray(values)] = np.nan
+    unusable = ~(np.abs(numbers) <= LARGEST_VALUE)
+    if unusable.any():
+        first = np.argwhere(np.atleast_1d(unusable))[0]
+        place = ", ".join(f"{axis} {i}" for axis, i in zip(("row", "column"), first, strict=False))
+        value = numbers[unusable][0]
+        raise InputError(
+            f"{name} holds {'NaN' if np.isnan(value) else value} at {place}. Remove or replace "
+            f"every value that is missing, infinite or beyond ±{LARGEST_VALUE:g}."
+        )
+    return numbers
+
+
+def as_points(name: str, values: ArrayLike) -> Floats:
+    """Copy ``values`` into an (n, d) array. A flat array is n points in one dimension."""
+    points = as_numbers(name, values)
+    if points.ndim not in (1, 2):
+        raise InputError(f"{name} must have shape (points, dimensions), not {points.shape}.")
+    if points.size == 0:
+        raise InputError(
+            f"{name} is empty, with shape {points.shape}. It needs at least one point."
+        )
+    return points.reshape(len(points), -1)

@@ -1,0 +1,38 @@
+"""A dataset with its ground truth."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ctotflow.arrays import Floats
+from ctotflow.snapshots import Snapshots
+
+
+@dataclass(frozen=True, eq=False)
+class GroundTruth:
+    """What a model is scored against.
+
+    Attributes:
+        marginals: Test points at equally spaced times, from the start of the span to its end.
+            Simulation starts from the first.
+        times: The true time of each training point, snapshots concatenated.
+        paths: True trajectories of shape (paths, times, d), where they are known.
+    """
+
+    marginals: Sequence[Floats]
+    times: Floats
+    paths: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmark:
+    """A dataset, split so that true times and test points cannot reach a model.
+
+    Attributes:
+        snapshots: All that a model may see.
+        truth: What it is scored against.
+        source: Facts about the files that were read, for the run's record.
+    """
+
+    snapshots: Snapshots
+    truth: GroundTruth
+    source: Mapping[str, str | int] = field(default_factory=dict)

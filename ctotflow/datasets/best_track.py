@@ -1,0 +1,61 @@
+"""Reading the Japan Meteorological Agency's best-track archive."""
+
+import io
+import zipfile
+import zlib
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from ctotflow.arrays import Floats
+
+HEADER = "66666"
+FIRST_YEAR = 1951
+STORM_GRADES = {3, 4, 5, 9}  # a tropical storm or stronger
+RECORD_HOURS = range(0, 151, 6)
+
+Storm = dict[datetime, tuple[float, float]]
+
+
+def parse_tracks(archive: bytes) -> Floats:
+    """Longitude and latitude, of shape (tracks, 26, 2), every 6 hours from onset to 150 hours.
+
+    Onset is a storm's first record at tropical-storm strength. A storm counts only if it has that
+    strength at all 26 times.
+    """
+    try:
+        with zipfile.ZipFile(io.BytesIO(archive)) as folder:
+            (member,) = folder.namelist()
+            text = folder.read(member).decode("utf-8-sig")
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError) as error:
+        raise ValueError(f"it is not a zip archive of one text file ({error})") from error
+    tracks = []
+    for storm in filter(None, _storms(text)):
+        times = [min(storm) + timedelta(hours=hours) for hours in RECORD_HOURS]
+        if all(time in storm for time in times):
+            tracks.append([storm[time] for time in times])
+    if not tracks:
+        raise ValueError("it holds no storm that lasts 150 hours")
+    return np.array(tracks)
+
+
+def _storms(text: str) -> list[Storm]:
+    """Each storm's positions while at tropical-storm strength."""
+    storms: list[Storm] = []
+    for number, line in enumerate(text.splitlines(), start=1):
+        fields = line.split()
+        if fields[:1] == [HEADER]:
+            storms.append({})
+        elif fields:
+            try:
+                stamp, _, grade, latitude, longitude = fields[:5]
+                if int(grade) in STORM_GRADES:
+                    storms[-1][_time(stamp)] = int(longitude) / 10, int(latitude) / 10
+            except (IndexError, ValueError) as error:
+                raise ValueError(f"line {number} is not a best-track record") from error
+    return storms
+
+
+def _time(stamp: str) -> datetime:
+    year, month, day, hour = (int(stamp[i : i + 2]) for i in range(0, 8, 2))
+    return datetime(FIRST_YEAR + (year - FIRST_YEAR) % 100, month, day, hour)

@@ -1,0 +1,96 @@
+"""Finding data files: in ``CTOTFLOW_DATA``, else in the user's cache, else by download."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import platformdirs
+import requests
+from tqdm import tqdm
+
+from ctotflow.errors import InputError
+from ctotflow.files import replacing
+
+Content = TypeVar("Content")
+
+ATTEMPTS = 3
+PAUSE_SECONDS = 1.0
+TIMEOUT_SECONDS = 20.0
+
+
+def cache_folder() -> Path:
+    return platformdirs.user_cache_path("ctotflow")
+
+
+@dataclass(frozen=True)
+class DataFile(Generic[Content]):
+    """A public file and how to read it.
+
+    Attributes:
+        url: Where it is published. The last part is its name on disk.
+        sha256: Its checksum, or None if its publisher revises it, when parsing is the only check.
+        parse: Reads its bytes, and raises ValueError if they are damaged.
+    """
+
+    url: str
+    sha256: str | None
+    parse: Callable[[bytes], Content]
+
+    @property
+    def name(self) -> str:
+        return self.url.rsplit("/", 1)[-1]
+
+    def read(self) -> tuple[Content, str]:
+        """The parsed file and its checksum."""
+        folder = os.environ.get("CTOTFLOW_DATA")
+        if folder and (given := Path(folder).expanduser() / self.name).is_file():
+            try:
+                return self._checked(given.read_bytes())
+            except ValueError as error:
+                raise InputError(
+                    f"{given} is damaged: {error}. Replace it with a copy of {self.url}"
+                ) from error
+        cached = cache_folder() / self.name
+        try:
+            return self._checked(cached.read_bytes())
+        except (OSError, ValueError):
+            return self._download(cached)
+
+    def _checked(self, content: bytes) -> tuple[Content, str]:
+        checksum = hashlib.sha256(content).hexdigest()
+        if self.sha256 not in (None, checksum):
+            raise ValueError(f"its SHA-256 checksum is {checksum}, not {self.sha256}")
+        return self.parse(content), checksum
+
+    def _download(self, cached: Path) -> tuple[Content, str]:
+        for attempt in range(ATTEMPTS):
+            time.sleep(attempt * PAUSE_SECONDS)
+            try:
+                content = self._fetch()
+                result = self._checked(content)
+            except (requests.RequestException, ValueError) as error:
+                failure = error
+                continue
+            with replacing(cached) as file:
+                file.write(content)
+            return result
+        reason = "no connection" if isinstance(failure, requests.ConnectionError) else failure
+        raise InputError(
+            f"Could not download {self.url} in {ATTEMPTS} attempts ({reason}). Fetch it yourself "
+            f"and save it as {cached}, or in a folder named by CTOTFLOW_DATA."
+        ) from failure
+
+    def _fetch(self) -> bytes:
+        with requests.get(self.url, stream=True, timeout=TIMEOUT_SECONDS) as response:
+            response.raise_for_status()
+            size = int(response.headers.get("Content-Length", 0)) or None
+            content = bytearray()
+            with tqdm(total=size, desc=self.name, unit="B", unit_scale=True, disable=None) as bar:
+                for chunk in response.iter_content(1 << 16):
+                    content += chunk
+                    bar.update(len(chunk))
+        return bytes(content)

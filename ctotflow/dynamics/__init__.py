@@ -1,0 +1,1 @@
+"""Step 3: learning a vector field from snapshots, and simulating it."""

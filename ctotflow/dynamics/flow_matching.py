@@ -1,0 +1,115 @@
+"""Flow matching as a choice of parts: a source of pairs, a coupling, a path and a network."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from ctotflow.checks import check_choice, check_positive, check_whole
+from ctotflow.dynamics.couplings import COUPLINGS
+from ctotflow.dynamics.fields import MlpField
+from ctotflow.dynamics.flow import Flow
+from ctotflow.dynamics.method import Method, divergence
+from ctotflow.dynamics.pairs import PairSource
+from ctotflow.dynamics.paths import ProbabilityPath, Regression
+from ctotflow.dynamics.stack import SeedStack
+from ctotflow.dynamics.trainer import train
+from ctotflow.errors import NumericalError
+from ctotflow.machine import torch_device, usable_cores
+from ctotflow.snapshots import Snapshots
+
+# A seed draws its batches for this many steps at once, so changing it changes every result.
+BLOCK_STEPS = 50
+# Larger stacks outgrow the processor's cache and are no faster per seed.
+STACK_SEEDS = 10
+# The root-mean-square coordinates for which the paper's settings make sense.
+USUAL_SCALE = (0.05, 20)
+
+
+@dataclass(frozen=True)
+class FlowMatching(Method):
+    """Regress a network onto the velocity of a path between coupled pairs of points.
+
+    The settings are described in ``configs/model/base/flow_matching.yaml``.
+    """
+
+    pairs: Callable[[Snapshots], PairSource]
+    coupling: str
+    path: ProbabilityPath
+    width: int
+    depth: int
+    steps: int
+    batch_size: int
+    learning_rate: float
+    weight_decay: float
+    gradient_clip: float | None
+    accelerator: str
+
+    def __post_init__(self) -> None:
+        check_choice("coupling", self.coupling, COUPLINGS)
+        for name in ("width", "depth", "steps", "batch_size"):
+            check_whole(name, getattr(self, name))
+        check_positive("learning_rate", self.learning_rate)
+        check_positive("weight_decay", self.weight_decay, or_zero=True)
+        if self.gradient_clip is not None:
+            check_positive("gradient_clip", self.gradient_clip)
+        torch_device(self.accelerator)
+
+    def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Flow | NumericalError]:
+        _warn_of_scale(data)
+        source = self.pairs(data)
+        for first in range(0, len(seeds), STACK_SEEDS):
+            yield from self._fit_stack(data, source, seeds[first : first + STACK_SEEDS])
+
+    def _fit_stack(
+        self, data: Snapshots, source: PairSource, seeds: Sequence[int]
+    ) -> Iterator[Flow | NumericalError]:
+        device = torch_device(self.accelerator)
+        rngs = [np.random.default_rng(seed) for seed in seeds]
+        fields = [
+            MlpField(data.dimension, self.path.diffusion, self.width, self.depth) for _ in seeds
+        ]
+        mlp, count = fields[0].mlp, len(fields[0].weights)
+        initial = torch.stack([mlp.initial_weights(count, rng) for rng in rngs])
+        stack = SeedStack(mlp, initial, self.learning_rate, self.weight_decay, self.gradient_clip)
+        train(stack, self._blocks(source, rngs), device)
+        for field, weights, losses in zip(fields, stack.weights, stack.losses, strict=True):
+            field.weights = weights.detach().clone()
+            yield divergence(losses) or Flow(
+                field, data.clock, source.infers_times, source.times, source.span, losses
+            )
+
+    def _blocks(self, source: PairSource, rngs: list[np.random.Generator]) -> Iterator[Regression]:
+        """Batches do not depend on the weights, so other cores draw them one block ahead."""
+        sizes = np.diff([*range(0, self.steps, BLOCK_STEPS), self.steps]).tolist()
+        bar = tqdm(total=self.steps, desc="Training", unit="step", leave=False, disable=None)
+        with ThreadPoolExecutor(max(1, usable_cores() - 1)) as pool, bar:
+            ahead = pool.map(partial(self._draw, source, sizes[0]), rngs)
+            for size, next_size in zip(sizes, [*sizes[1:], 0], strict=True):
+                drawn = list(ahead)
+                if next_size:
+                    ahead = pool.map(partial(self._draw, source, next_size), rngs)
+                yield Regression(*(torch.stack(part, dim=1) for part in zip(*drawn, strict=True)))
+                bar.update(size)
+
+    def _draw(self, source: PairSource, steps: int, rng: np.random.Generator) -> Regression:
+        """One seed's regression problems, each part with shape (steps, fields, n, ·)."""
+        pairs = COUPLINGS[self.coupling](source.sample(steps, self.batch_size, rng), rng)
+        inputs, targets, weights = self.path.sample(pairs, rng)
+        parts = inputs.expand(len(targets), -1, -1), targets, weights
+        return Regression(*(part.unflatten(1, (steps, -1)).transpose(0, 1) for part in parts))
+
+
+def _warn_of_scale(data: Snapshots) -> None:
+    scale = np.sqrt(np.mean(data.pooled**2))
+    if not USUAL_SCALE[0] <= scale <= USUAL_SCALE[1]:
+        warnings.warn(
+            f"The coordinates are of size {scale:.3g}, and this model's settings suit a size near "
+            "1. Centre and scale the data first.",
+            stacklevel=2,
+        )

@@ -1,0 +1,47 @@
+"""Perceptrons kept as flat vectors, so that many run as one batched matrix product."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ctotflow.checks import check_whole
+
+
+@dataclass(frozen=True)
+class Mlp:
+    """The shape of a SELU perceptron. Its vector holds each layer's matrix, then its bias."""
+
+    inputs: int
+    outputs: int
+    width: int
+    depth: int
+
+    def __post_init__(self) -> None:
+        check_whole("width", self.width)
+        check_whole("depth", self.depth)
+
+    @property
+    def layers(self) -> list[tuple[int, int]]:
+        return list(pairwise([self.inputs, *[self.width] * self.depth, self.outputs]))
+
+    def initial_weights(self, count: int, rng: np.random.Generator) -> Tensor:
+        """``count`` networks, drawn from the law of a fresh ``torch.nn.Linear``."""
+        parts = [rng.uniform(-1, 1, (count, (n + 1) * m)) / n**0.5 for n, m in self.layers]
+        return torch.from_numpy(np.hstack(parts)).float()
+
+    def unpack(self, weights: Tensor) -> list[Tensor]:
+        """Views of (count, size) ``weights``: a matrix and a bias for each layer in turn."""
+        shapes = [shape for n, m in self.layers for shape in ((n, m), (1, m))]
+        parts = weights.split([n * m for n, m in shapes], dim=1)
+        return [part.unflatten(1, shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def forward(parameters: list[Tensor], inputs: Tensor) -> Tensor:
+    """Apply network i of the unpacked ``parameters`` to ``inputs[i]``, of shape (n, inputs)."""
+    hidden = torch.baddbmm(parameters[1], inputs, parameters[0])
+    for matrix, bias in zip(parameters[2::2], parameters[3::2], strict=True):
+        hidden = torch.baddbmm(bias, torch.selu_(hidden), matrix)
+    return hidden

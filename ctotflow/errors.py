@@ -1,0 +1,13 @@
+"""The errors that ctotflow raises on purpose. Each message names the cause and the remedy."""
+
+
+class CtotflowError(Exception):
+    """Base class of every error that the command line reports without a traceback."""
+
+
+class InputError(CtotflowError, ValueError):
+    """Data, a setting or a file cannot be used as given."""
+
+
+class NumericalError(CtotflowError, RuntimeError):
+    """A solve failed, or training or simulation diverged."""

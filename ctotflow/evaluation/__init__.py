@@ -1,0 +1,1 @@
+"""Scoring a flow against a benchmark's ground truth."""

@@ -1,0 +1,67 @@
+"""The paper's measures of error."""
+
+import sys
+
+import numpy as np
+import ot
+from dtaidistance import dtw_ndim
+from scipy import stats
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp, softmax
+
+from ctotflow.arrays import Floats
+from ctotflow.errors import NumericalError
+
+
+def wasserstein(x: Floats, y: Floats) -> float:
+    """The exact 1-Wasserstein distance between two point clouds, under the Euclidean metric."""
+    cost = cdist(x, y)
+    if not np.isfinite(cost).all():
+        raise NumericalError("W1 is undefined for points that are not finite.")
+    distance, log = ot.emd2([], [], cost, numItermax=sys.maxsize, log=True)
+    if log["result_code"] != 1:
+        raise NumericalError(f"The transport problem of W1 was not solved: {log['warning']}")
+    return float(distance)
+
+
+def dtw(paths: Floats, true_paths: Floats) -> float:
+    """L_DTW: the mean over paths of the warping distance to the nearest true path.
+
+    A distance is the plain sum of Euclidean distances along the best alignment.
+    """
+    series = [np.ascontiguousarray(path, dtype=np.float64) for path in (*paths, *true_paths)]
+    n = len(paths)
+    distances = dtw_ndim.distance_matrix_fast(
+        series,
+        block=((0, n), (n, len(series))),
+        compact=True,
+        parallel=False,
+        inner_dist="euclidean",
+    )
+    return float(np.reshape(distances, (n, -1)).min(axis=1).mean())
+
+
+def correlations(times: Floats, true_times: Floats) -> dict[str, float]:
+    """Spearman's and Pearson's correlation, or neither if one side is constant."""
+    if not (np.ptp(times) and np.ptp(true_times)):
+        return {}
+    return {
+        "spearman": float(stats.spearmanr(times, true_times).statistic),
+        "pearson": float(stats.pearsonr(times, true_times).statistic),
+    }
+
+
+def times_from_paths(points: Floats, paths: Floats, times: Floats) -> Floats:
+    """The paper's labels for a method that infers none: each point's posterior mean time.
+
+    The likelihood of a time is a Gaussian kernel density of the paths' positions then. Its
+    bandwidth is the median distance from a point to the nearest simulated position.
+    """
+    nearest, _ = KDTree(paths.reshape(-1, paths.shape[-1])).query(points)
+    variance = max(np.median(nearest) ** 2, 1e-100)
+    log_density = [
+        logsumexp(cdist(points, positions, "sqeuclidean") / (-2 * variance), axis=1)
+        for positions in paths.swapaxes(0, 1)
+    ]
+    return times @ softmax(log_density, axis=0)

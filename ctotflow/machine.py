@@ -1,0 +1,45 @@
+"""What this process may use: cores, memory and torch devices."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import psutil
+
+from ctotflow.checks import check_choice
+from ctotflow.errors import InputError
+
+if TYPE_CHECKING:
+    import torch
+
+CONTAINER_MEMORY_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, capped by ``OMP_NUM_THREADS``.
+
+    Launchers such as joblib set that variable to share a machine between parallel jobs.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cap = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores or 1, int(cap))) if cap.isdigit() else cores or 1
+
+
+def available_memory() -> int:
+    """Bytes that can be allocated without swapping or breaking a container's limit."""
+    available = int(psutil.virtual_memory().available)
+    limit = CONTAINER_MEMORY_LIMIT.read_text().strip() if CONTAINER_MEMORY_LIMIT.exists() else ""
+    return min(available, int(limit)) if limit.isdigit() else available
+
+
+def torch_device(accelerator: str) -> "torch.device":
+    """The device for one of Lightning's accelerator names."""
+    import torch
+
+    check_choice("accelerator", accelerator, ("auto", "cpu", "cuda", "gpu", "mps"))
+    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+    wanted = {"auto": ("cuda", "mps", "cpu"), "gpu": ("cuda", "mps")}
+    for kind in wanted.get(accelerator, (accelerator,)):
+        if kind == "cpu" or present[kind]():
+            return torch.device(kind)
+    raise InputError(f"accelerator={accelerator} is not available here. Use accelerator=cpu.")

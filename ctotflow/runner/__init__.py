@@ -1,0 +1,1 @@
+"""Wiring: the only layer that reads Hydra configs."""

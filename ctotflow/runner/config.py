@@ -1,0 +1,60 @@
+"""Finding, composing and instantiating the configs."""
+
+import inspect
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import InstantiationException
+from omegaconf import DictConfig, Node, OmegaConf
+
+from ctotflow.errors import CtotflowError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel holds the configs inside the package, and a checkout beside it.
+CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+VERSION_BASE = "1.3"
+
+_hydra_lock = threading.Lock()
+
+
+def _default(target: str | None = None, *, _node_: Node, _parent_: DictConfig) -> Any:
+    """``${default:}`` is the default of the argument of that name, so that it is written once."""
+    function = hydra.utils.get_object(target or _parent_["_target_"])
+    return inspect.signature(function).parameters[str(_node_._key())].default
+
+
+OmegaConf.register_new_resolver("default", _default, replace=True)
+
+
+def options(group: str) -> list[str]:
+    return sorted(path.stem for path in (CONFIGS / group).glob("*.yaml"))
+
+
+def compose(overrides: Sequence[str]) -> DictConfig:
+    """The config for ``overrides``, even when called from inside someone else's Hydra program."""
+    with _hydra_lock:
+        outer = GlobalHydra.instance().hydra
+        GlobalHydra.instance().clear()
+        try:
+            with hydra.initialize_config_dir(str(CONFIGS), version_base=VERSION_BASE):
+                return hydra.compose("config", list(overrides))
+        finally:
+            GlobalHydra.instance().hydra = outer
+
+
+def build(node: DictConfig) -> Any:
+    """Instantiate ``node``, letting our own errors through as they are."""
+    try:
+        return hydra.utils.instantiate(node, _convert_="all")
+    except InstantiationException as error:
+        if isinstance(error.__cause__, CtotflowError):
+            raise error.__cause__ from error.__cause__.__cause__
+        raise
+
+
+def plain(node: DictConfig) -> dict[str, Any]:
+    return cast(dict[str, Any], OmegaConf.to_container(node, resolve=True))

@@ -1,0 +1,80 @@
+"""Fitting a model by the name of its config."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from omegaconf import DictConfig
+
+import ctotflow
+from ctotflow.checks import check_choice, check_whole
+from ctotflow.dynamics.flow import Flow
+from ctotflow.errors import InputError, NumericalError
+from ctotflow.labels import check_snapshots
+from ctotflow.runner.config import build, compose, options, plain
+from ctotflow.snapshots import Snapshots
+
+# The keys of a model's config that are not settings.
+WIRING = ("name", "method")
+
+
+def fit(
+    data: Snapshots,
+    model: str = "ctot_ode",
+    seed: int = 0,
+    *,
+    solver: str | None = None,
+    budget: str | None = None,
+    accelerator: str | None = None,
+    **settings: Any,
+) -> Flow:
+    """Learn continuous-time dynamics from snapshots.
+
+    The arguments mean what they do on the command line. Those left out keep the config's default.
+
+    Args:
+        data: The snapshots.
+        model: The name of a model config, such as ``"ctot_ode"``, ``"ctot_sde"`` or ``"ot_cfm"``.
+        seed: Draws the initial network and the batches.
+        solver: The solver of Step 1.
+        budget: ``"paper"``, ``"cpu"`` or ``"smoke"``.
+        accelerator: ``"cpu"``, ``"cuda"``, ``"mps"`` or ``"auto"``.
+        **settings: Keys of the model's config, such as ``k=50``, ``gamma=0.05`` or ``steps=1000``.
+
+    Raises:
+        InputError: Before training, for a wrong name or value.
+        NumericalError: If a solve fails or training diverges.
+    """
+    check_snapshots(data)
+    groups = {"model": model, "solver": solver, "budget": budget}
+    chosen = {group: name for group, name in groups.items() if name is not None}
+    for group, name in chosen.items():
+        check_choice(group, name, options(group))
+    config = compose([f"{group}={name}" for group, name in chosen.items()])
+    if accelerator is not None:
+        config.accelerator = accelerator
+    for key, value in settings.items():
+        check_choice(f"{model} setting", key, [str(k) for k in config.model if k not in WIRING])
+        value = value.item() if isinstance(value, np.generic) else value
+        if not isinstance(value, int | float | str | list | tuple | None):
+            raise InputError(f"{key} must be a plain number or name, not {type(value).__name__}.")
+        config.model[key] = value
+    (outcome,) = fit_seeds(config, data, [seed])
+    if isinstance(outcome, NumericalError):
+        raise outcome
+    return outcome
+
+
+def fit_seeds(
+    config: DictConfig, data: Snapshots, seeds: Sequence[int]
+) -> Iterator[Flow | NumericalError]:
+    """Fit the configured model once for each seed, and note in each flow how it was made."""
+    for seed in seeds:
+        check_whole("seed", seed, minimum=0)
+    method = build(config.model.method)
+    made = {**plain(config.model), "ctotflow": ctotflow.__version__}
+    for seed, outcome in zip(seeds, method.fit(data, seeds), strict=True):
+        if isinstance(outcome, Flow):
+            outcome = replace(outcome, settings={**made, "seed": int(seed)})
+        yield outcome

@@ -1,0 +1,51 @@
+"""What produced a run: package versions and the commit."""
+
+import json
+import platform
+import subprocess
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+PACKAGES = (
+    "ctotflow",
+    "dtaidistance",
+    "hydra-core",
+    "numba",
+    "numpy",
+    "pandas",
+    "pot",
+    "pytorch-lightning",
+    "scipy",
+    "torch",
+    "torchcfm",
+)
+CHECKOUT = Path(__file__).resolve().parents[2]
+
+
+@cache
+def provenance() -> dict[str, Any]:
+    versions = {name: metadata.version(name) for name in PACKAGES}
+    return {
+        **_commit(),
+        "versions": {"python": platform.python_version(), **versions},
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
+
+
+def _commit() -> dict[str, Any]:
+    """From git in a checkout, or from pip's note of a git URL. A plain wheel has no commit."""
+    if (CHECKOUT / ".git").exists():
+        try:
+            changes = _git("status", "--porcelain", "--", "ctotflow", "configs")
+            return {"commit": _git("rev-parse", "HEAD"), "uncommitted_changes": bool(changes)}
+        except (OSError, subprocess.CalledProcessError):
+            return {"commit": None, "uncommitted_changes": None}
+    origin = json.loads(metadata.distribution("ctotflow").read_text("direct_url.json") or "{}")
+    return {"commit": origin.get("vcs_info", {}).get("commit_id"), "uncommitted_changes": False}
+
+
+def _git(*arguments: str) -> str:
+    command = ["git", "--no-optional-locks", "-C", str(CHECKOUT), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()

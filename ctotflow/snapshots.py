@@ -1,0 +1,185 @@
+"""The input of every method: point clouds, each pooled over a time interval."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctotflow.arrays import Floats, Ints
+from ctotflow.checks import as_numbers, as_points
+from ctotflow.errors import InputError
+
+InverseCdf = Callable[[Floats], ArrayLike]
+
+# Interval ends computed in floating point may miss each other by this share of their length.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The map from the user's time to the model's, which starts at 0 and counts in ``unit``."""
+
+    origin: float
+    unit: float
+
+    def to_model(self, times: ArrayLike) -> Floats:
+        return (np.asarray(times, dtype=np.float64) - self.origin) / self.unit
+
+    def to_user(self, times: ArrayLike) -> Floats:
+        return self.origin + self.unit * np.asarray(times, dtype=np.float64)
+
+
+class Snapshots:
+    """Two or more point clouds, each pooled over a known time interval.
+
+    Args:
+        points: One array of shape (n_j, d) per snapshot, earliest first. Sizes may differ.
+        intervals: One ``(start, end)`` per snapshot, in any time unit. Gaps are allowed and
+            overlaps are not.
+        inverse_cdf: The law p(t) of observation times, if it is known not to be uniform. Either
+            one function for the whole experiment, or one per snapshot for that interval alone.
+            Each maps an array of probabilities to times.
+
+    >>> data = Snapshots([np.zeros((5, 2)), np.ones((8, 2))], intervals=[(0, 6), (6, 12)])
+    >>> len(data), data.sizes, data.dimension, data.span
+    (2, (5, 8), 2, (0.0, 12.0))
+    """
+
+    def __init__(
+        self,
+        points: Sequence[ArrayLike],
+        intervals: ArrayLike,
+        *,
+        inverse_cdf: InverseCdf | Sequence[InverseCdf] | None = None,
+    ) -> None:
+        self.points = _check_points(points)
+        self.intervals = check_intervals(intervals)
+        if len(self.intervals) != len(self.points):
+            raise InputError(
+                f"There are {len(self.points)} snapshots but {len(self.intervals)} intervals. "
+                "Give one (start, end) for each snapshot."
+            )
+        self._inverse_cdfs = _per_interval(inverse_cdf, self.intervals)
+        for array in (*self.points, self.intervals):
+            array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __repr__(self) -> str:
+        intervals = ", ".join(f"({start:g}, {end:g})" for start, end in self.intervals)
+        return f"Snapshots(sizes={self.sizes}, dimension={self.dimension}, intervals=[{intervals}])"
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(len(cloud) for cloud in self.points)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points[0].shape[1])
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The start of the first interval and the end of the last."""
+        return float(self.intervals[0, 0]), float(self.intervals[-1, 1])
+
+    @property
+    def pooled(self) -> Floats:
+        """All points, snapshots concatenated. Per-point results follow this order."""
+        return np.concatenate(self.points)
+
+    @property
+    def membership(self) -> Ints:
+        """The snapshot of each pooled point."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    @property
+    def clock(self) -> Clock:
+        """The clock on which the median interval lasts 1, as the paper's settings assume."""
+        return Clock(self.span[0], float(np.median(np.diff(self.intervals))))
+
+    def quantile_times(self, snapshot: int, shares: Floats) -> Floats:
+        """The times by which the given shares of a snapshot had been observed."""
+        return np.asarray(self._inverse_cdfs[snapshot](shares), dtype=np.float64)
+
+
+def _check_points(points: Sequence[ArrayLike]) -> tuple[Floats, ...]:
+    if not isinstance(points, list | tuple) and np.ndim(points) != 3:  # type: ignore[arg-type]
+        raise InputError("points must be a list with one array of points for each snapshot.")
+    if len(points) < 2:
+        raise InputError(f"At least two snapshots are needed to tell time; got {len(points)}.")
+    clouds = tuple(as_points(f"Snapshot {j}", cloud) for j, cloud in enumerate(points))
+    dimensions = [cloud.shape[1] for cloud in clouds]
+    if len(set(dimensions)) > 1:
+        raise InputError(
+            f"Snapshots must have the same columns; their dimensions are {dimensions}."
+        )
+    return clouds
+
+
+def check_intervals(intervals: ArrayLike) -> Floats:
+    bounds = as_numbers("intervals", intervals)
+    if bounds.ndim != 2 or bounds.shape[1] != 2:
+        raise InputError(f"intervals must be a list of (start, end) pairs, not {intervals!r}.")
+    names = [f"({start:.12g}, {end:.12g})" for start, end in bounds]
+    for j, (start, end) in enumerate(bounds):
+        if end <= start:
+            raise InputError(f"Interval {j}, {names[j]}, must end after it starts.")
+        if j and start < bounds[j - 1, 1] - ROUNDING * (end - start):
+            fault = "are out of order" if end <= bounds[j - 1, 0] else "overlap"
+            raise InputError(
+                f"The intervals {names[j - 1]} and {names[j]} {fault}. "
+                "Each must start at or after the end of the one before."
+            )
+    return bounds
+
+
+def _per_interval(
+    inverse_cdf: InverseCdf | Sequence[InverseCdf] | None, intervals: Floats
+) -> list[InverseCdf]:
+    if inverse_cdf is None:
+        return [_Uniform(*interval) for interval in intervals]
+    laws: list[InverseCdf]
+    if callable(inverse_cdf):
+        laws = [_Restricted(inverse_cdf, *interval) for interval in intervals]
+    else:
+        laws = list(inverse_cdf) if isinstance(inverse_cdf, Sequence) else []
+    if len(laws) != len(intervals) or not all(map(callable, laws)):
+        raise InputError("inverse_cdf must be one function, or a list with one for each snapshot.")
+    shares = np.linspace(0, 1, 101)[1:-1]
+    for law, (start, end) in zip(laws, intervals, strict=True):
+        times = as_numbers("The result of inverse_cdf", law(shares))
+        slack = ROUNDING * (end - start)
+        if times.shape != shares.shape or (np.diff([start, *times, end]) < -slack).any():
+            raise InputError(
+                f"inverse_cdf must map an array of rising probabilities to rising times, "
+                f"and must put some of them in the interval ({start:g}, {end:g})."
+            )
+    return laws
+
+
+@dataclass(frozen=True)
+class _Uniform:
+    start: float
+    end: float
+
+    def __call__(self, shares: Floats) -> Floats:
+        return self.start + (self.end - self.start) * shares
+
+
+class _Restricted:
+    """A law of times, conditioned on one interval."""
+
+    def __init__(self, inverse_cdf: InverseCdf, start: float, end: float) -> None:
+        self.inverse_cdf = inverse_cdf
+        # Bisection finds the CDF at both ends, down to the last bit.
+        below, above = np.zeros(2), np.ones(2)
+        for _ in range(52):
+            middle = (below + above) / 2
+            early = np.asarray(inverse_cdf(middle)) < [start, end]
+            below, above = np.where(early, middle, below), np.where(early, above, middle)
+        self.probabilities = _Uniform(above[0], below[1])
+
+    def __call__(self, shares: Floats) -> ArrayLike:
+        return self.inverse_cdf(self.probabilities(shares))

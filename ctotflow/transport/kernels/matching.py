@@ -1,0 +1,50 @@
+"""A one-to-one matching with its dual, grown one row at a time along shortest paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ctotflow.arrays import Floats, Ints
+from ctotflow.transport.kernels import inlined, kernel
+from ctotflow.transport.kernels.search import NONE, Search, way_into
+
+
+class Matching(NamedTuple):
+    """Optimal while u_i ≤ c_ij + p_j everywhere, with equality on the matched pairs."""
+
+    column_of: Ints
+    row_of: Ints
+    values: Floats  # u, for each row
+    prices: Floats  # p, for each column
+
+
+@kernel
+def new_matching(size: int) -> Matching:
+    return Matching(np.full(size, NONE), np.full(size, NONE), np.zeros(size), np.zeros(size))
+
+
+@inlined
+def augment(
+    matching: Matching,
+    search: Search,
+    visits: int,
+    length: float,
+    row: int,
+    column: int,
+    rows: Floats,
+    axes: Floats,
+) -> None:
+    """Match the search's first row, along the path that ends with ``row`` and a free ``column``."""
+    column_of, row_of, values, prices = matching
+    values[search.rows[0]] = length
+    for i in range(1, visits):
+        visited = search.rows[i]
+        rise = max(length - search.reached[column_of[visited]], 0.0)
+        values[visited] += rise
+        prices[column_of[visited]] += rise
+    while True:
+        row_of[column] = row
+        column_of[row], column = column, column_of[row]
+        if column == NONE:
+            return
+        row = way_into(search, column, rows, axes)[0]
