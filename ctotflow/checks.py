@@ -47,7 +47,7 @@ def as_numbers(name: str, values: ArrayLike) -> Floats:
         numbers = np.array(given, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of real numbers: {error}.") from error
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray):
         numbers[np.ma.getmaskarray(values)] = np.nan
     unusable = ~(np.abs(numbers) <= LARGEST_VALUE)
     if unusable.any():

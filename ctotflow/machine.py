@@ -37,9 +37,13 @@ def torch_device(accelerator: str) -> "torch.device":
     import torch
 
     check_choice("accelerator", accelerator, ("auto", "cpu", "cuda", "gpu", "mps"))
-    present = {"cuda": torch.cuda.is_available, "mps": torch.backends.mps.is_available}
+    present = {
+        "cpu": True,
+        "cuda": torch.cuda.is_available(),
+        "mps": torch.backends.mps.is_available(),
+    }
     wanted = {"auto": ("cuda", "mps", "cpu"), "gpu": ("cuda", "mps")}
     for kind in wanted.get(accelerator, (accelerator,)):
-        if kind == "cpu" or present[kind]():
+        if present[kind]:
             return torch.device(kind)
     raise InputError(f"accelerator={accelerator} is not available here. Use accelerator=cpu.")

@@ -40,8 +40,7 @@ class MlpField(Field, kind="mlp"):
     def __init__(self, dimension: int, diffusion: float, width: int, depth: int) -> None:
         super().__init__(dimension, diffusion, width=width, depth=depth)
         self.mlp = Mlp(dimension + 1, dimension, width, depth)
-        size = sum((n + 1) * m for n, m in self.mlp.layers)
-        self.register_buffer("weights", torch.zeros(2 if diffusion else 1, size))
+        self.register_buffer("weights", torch.zeros(2 if diffusion else 1, self.mlp.size))
 
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
         inputs = nn.functional.pad(x, (0, 1), value=t).expand(len(self.weights), -1, -1)

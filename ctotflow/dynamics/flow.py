@@ -116,7 +116,10 @@ def load(path: str | PathLike[str], *, accelerator: str = "cpu") -> Flow:
     header, arrays = storage.read_model(Path(path))
     device = torch_device(accelerator)
     try:
-        vector_field = Field.kinds[header["field"]["kind"]](**header["field"]["settings"])
+        kind = header["field"]["kind"]
+        if kind not in Field.kinds:
+            raise ValueError(f"no imported class of Field has the kind {kind!r}")
+        vector_field = Field.kinds[kind](**header["field"]["settings"])
         vector_field.load_state_dict(
             {
                 name.removeprefix(FIELD_PREFIX): torch.from_numpy(values)

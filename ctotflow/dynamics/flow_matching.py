@@ -26,7 +26,7 @@ from ctotflow.snapshots import Snapshots
 # A seed draws its batches for this many steps at once, so changing it changes every result.
 BLOCK_STEPS = 50
 # Larger stacks outgrow the processor's cache and are no faster per seed.
-STACK_SEEDS = 10
+STACK_SEEDS = 20
 # The root-mean-square coordinates for which the paper's settings make sense.
 USUAL_SCALE = (0.05, 20)
 
@@ -79,7 +79,7 @@ class FlowMatching(Method):
         stack = SeedStack(mlp, initial, self.learning_rate, self.weight_decay, self.gradient_clip)
         train(stack, self._blocks(source, rngs), device)
         for field, weights, losses in zip(fields, stack.weights, stack.losses, strict=True):
-            field.weights = weights.detach().clone()
+            field.weights = weights.clone()
             yield divergence(losses) or Flow(
                 field, data.clock, source.infers_times, source.times, source.span, losses
             )

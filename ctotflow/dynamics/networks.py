@@ -27,6 +27,10 @@ class Mlp:
     def layers(self) -> list[tuple[int, int]]:
         return list(pairwise([self.inputs, *[self.width] * self.depth, self.outputs]))
 
+    @property
+    def size(self) -> int:
+        return sum((n + 1) * m for n, m in self.layers)
+
     def initial_weights(self, count: int, rng: np.random.Generator) -> Tensor:
         """``count`` networks, drawn from the law of a fresh ``torch.nn.Linear``."""
         parts = [rng.uniform(-1, 1, (count, (n + 1) * m)) / n**0.5 for n, m in self.layers]

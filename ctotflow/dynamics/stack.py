@@ -8,6 +8,10 @@ from ctotflow.arrays import Floats
 from ctotflow.dynamics.networks import Mlp, forward
 from ctotflow.dynamics.paths import Regression
 
+# Vector instructions round a tensor's ragged end differently. Padding each network to a multiple
+# of their width gives a seed the same bits wherever it stands in a stack.
+VECTOR_WIDTH = 64
+
 
 class SeedStack(pl.LightningModule):
     """Regression with AdamW, on networks that share only their arithmetic.
@@ -30,10 +34,15 @@ class SeedStack(pl.LightningModule):
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
-        self.mlp, self.weights = mlp, nn.Parameter(weights)
+        self.mlp = mlp
+        self.padded = nn.Parameter(nn.functional.pad(weights, (0, -mlp.size % VECTOR_WIDTH)))
         self.learning_rate, self.weight_decay = learning_rate, weight_decay
         self.gradient_clip = gradient_clip
         self._losses: list[Tensor] = []
+
+    @property
+    def weights(self) -> Tensor:
+        return self.padded.detach()[..., : self.mlp.size]
 
     @property
     def losses(self) -> Floats:
@@ -42,7 +51,7 @@ class SeedStack(pl.LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.AdamW(
-            [self.weights], self.learning_rate, weight_decay=self.weight_decay, fused=True
+            [self.padded], self.learning_rate, weight_decay=self.weight_decay, fused=True
         )
 
     def training_step(self, block: Regression) -> None:
@@ -54,8 +63,10 @@ class SeedStack(pl.LightningModule):
     def descend(self, block: Regression, optimizer: torch.optim.Optimizer) -> Tensor:
         seeds, fields, _ = self.weights.shape
         # These views follow the optimiser's updates, and spare autograd the slicing at each step.
-        parameters = self.mlp.unpack(self.weights.detach().flatten(0, 1))
+        parameters = self.mlp.unpack(self.weights.flatten(0, 1))
         parameters = [part.detach().requires_grad_() for part in parameters]
+        gradient = self.padded.grad = torch.zeros_like(self.padded)
+        unpadded = gradient.flatten(0, 1)[:, : self.mlp.size]
         losses = []
         for inputs, targets, weights in zip(*(part.flatten(1, 2) for part in block), strict=True):
             outputs = forward(parameters, inputs)
@@ -63,10 +74,9 @@ class SeedStack(pl.LightningModule):
             losses.append(residuals.square().mean(dim=(1, 2)))
             slopes = residuals * weights * (2 / residuals[0].numel())
             parts = torch.autograd.grad(outputs, parameters, slopes)
-            gradient = torch.cat([part.flatten(1) for part in parts], dim=1).view(seeds, fields, -1)
+            torch.cat([part.flatten(1) for part in parts], dim=1, out=unpadded)
             if self.gradient_clip is not None:
                 norms = torch.linalg.vector_norm(gradient, dim=(1, 2), keepdim=True)
                 gradient *= (self.gradient_clip / (norms + 1e-6)).clamp_(max=1)
-            self.weights.grad = gradient
             optimizer.step()
         return torch.stack(losses).unflatten(1, (seeds, fields)).sum(dim=2)

@@ -33,3 +33,8 @@ def as_text(summary: pd.DataFrame, metrics: Sequence[str]) -> str:
         cells = zip(table.pop(f"{metric}_mean"), table.pop(f"{metric}_std"), strict=True)
         table[metric] = [mean_and_std(mean, std, digits=3) for mean, std in cells]
     return table.to_string(index=False)
+
+
+def markdown(table: pd.DataFrame) -> str:
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)

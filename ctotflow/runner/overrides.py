@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import OverrideParseException
+from hydra.errors import HydraException
 
 from ctotflow.checks import check_choice
 from ctotflow.errors import InputError
@@ -32,7 +32,7 @@ def join_seeds(arguments: Sequence[str]) -> list[str]:
 def _joined(argument: str) -> str:
     try:
         override = OverridesParser.create().parse_override(argument)
-    except OverrideParseException:
+    except HydraException:
         return argument  # Hydra reports it.
     if not override.is_discrete_sweep():
         return argument

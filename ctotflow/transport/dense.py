@@ -115,7 +115,7 @@ class Milp(ChainSolver):
         totals = np.append(np.zeros(n_x + n_y), m_x)
         is_choice = np.arange(cost.size + n_x + n_y) >= cost.size
         result = optimize.milp(
-            # Boundary costs are tiny beside the largest, and HiGHS stops at an absolute gap of 1e-6.
+            # The costs that matter are tiny, and HiGHS stops at an absolute gap of 1e-6.
             np.append(1e6 * _unit_scaled(cost), np.zeros(n_x + n_y)),
             constraints=optimize.LinearConstraint(equations, totals, totals),
             integrality=is_choice,

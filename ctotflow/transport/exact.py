@@ -33,9 +33,8 @@ class Exact(ChainSolver):
 
     def transport(self, x: Floats, y: Floats, m_x: int, m_y: int, signals: Ints) -> Plan:
         total = math.lcm(m_x, m_y)
-        rows, columns, amounts = solve_boundary(
-            *_widest_first(x, y), total // m_x, total // m_y, total, signals
-        )
+        x, y = _widest_first(x, y)
+        rows, columns, amounts = solve_boundary(x, y, total // m_x, total // m_y, total, signals)
         costs = amounts * ((x[rows] - y[columns]) ** 2).sum(axis=1)
         source, target = (
             Share(np.bincount(ends, amounts, n) / total, np.bincount(ends, costs, n) / total)

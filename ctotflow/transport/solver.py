@@ -30,8 +30,10 @@ class Share(NamedTuple):
         return np.lexsort((self.cost, -self.mass))[:count]
 
     def spread(self, indices: Ints, size: int) -> "Share":
-        """This share of the points ``indices``, among ``size`` points of which the rest stay put."""
-        return Share(*(np.bincount(indices, values, size) for values in self))
+        """This share of the points ``indices``, among ``size`` points in all."""
+        whole = Share(np.zeros(size), np.zeros(size))
+        whole.mass[indices], whole.cost[indices] = self
+        return whole
 
 
 class Plan(NamedTuple):

@@ -43,7 +43,7 @@ class Side(NamedTuple):
     points: Floats
     idle: Tree
     lists: Shortlists  # for each point, the nearest idle points of the other side
-    count: Ints  # one cell: the number of active points
+    filled: Ints  # one cell: the number of active points
     active: Ints  # the point in each slot
     rows: Floats  # (slots, d) coordinates
     axes: Floats  # their transpose
@@ -75,19 +75,19 @@ def solve_boundary(
 
     Returns the row, the column and the amount of each edge of the plan.
     """
-    source, target = _new_side(x, supply), _new_side(y, demand)
-    rows, columns, amounts = np.array(_solve(source, target, total, signals))
+    source, target = new_side(x, supply), new_side(y, demand)
+    rows, columns, amounts = np.array(move_mass(source, target, total, signals))
     used = amounts > 0
     return source.active[rows[used]], target.active[columns[used]], amounts[used]
 
 
-def _new_side(points: Floats, capacity: int) -> Side:
+def new_side(points: Floats, capacity: int) -> Side:
     n, d = points.shape
     return Side(
         points=points,
         idle=build_tree(points),
         lists=new_shortlists(n, 1),
-        count=np.zeros(1, np.int64),
+        filled=np.zeros(1, np.int64),
         active=np.empty(n, np.int64),
         rows=np.empty((n, d)),
         axes=np.empty((d, n)),
@@ -97,7 +97,7 @@ def _new_side(points: Floats, capacity: int) -> Side:
 
 
 @kernel
-def _solve(
+def move_mass(
     source: Side, target: Side, left: int, signals: Ints
 ) -> tuple[list[int], list[int], list[int]]:
     n_x, n_y = len(source.points), len(target.points)
@@ -121,8 +121,8 @@ def _solve(
 
 @inner
 def _activate(side: Side, point: int) -> int:
-    slot = side.count[0]
-    side.count[0] += 1
+    slot = side.filled[0]
+    side.filled[0] += 1
     side.active[slot] = point
     for axis in range(len(side.axes)):
         side.rows[slot, axis] = side.axes[axis, slot] = side.points[point, axis]
@@ -172,7 +172,7 @@ def _shortest_path(
 
     Fills ``path``, and returns its reduced cost and its last column.
     """
-    rows, columns = source.count[0], target.count[0]
+    rows, columns = source.filled[0], target.filled[0]
     restart(search, target.prices, columns)
     for column in range(columns):
         cost = _nearest_idle(target, target.active[column], source)[1]
@@ -295,13 +295,13 @@ def _is_optimal(
     floor = level - slack
     faults = int(_closest_idle_pair(source, target, idle_pairs, floor, signals)[0] != NONE)
     for side, other in ((source, target), (target, source)):
-        for slot in range(side.count[0]):
+        for slot in range(side.filled[0]):
             price = side.prices[slot]
             faults += not 0 <= price <= (slack if side.spare[slot] else np.inf)
             faults += _nearest_idle(side, side.active[slot], other)[1] + price < floor
-    rows = source.count[0]
+    rows = source.filled[0]
     costs = np.empty(rows)
-    for column in range(target.count[0]):
+    for column in range(target.filled[0]):
         squared_distances(target.rows, column, source.axes, rows, costs)
         for row in range(rows):
             costs[row] += source.prices[row] + target.prices[column]

@@ -49,8 +49,7 @@ def restart(search: Search, prices: Floats, count: int) -> None:
         search.distances[j] = search.reached[j] = np.inf
 
 
-@intrinsic
-def _least(context: Any, a: Any, b: Any) -> Any:
+def _vector_minimum(context: Any, a: Any, b: Any) -> Any:
     """``min`` for floats that are not NaN. LLVM vectorises this form, but not Numba's own."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -60,6 +59,9 @@ def _least(context: Any, a: Any, b: Any) -> Any:
         return builder.call(minimum, values, fastmath=("nnan", "nsz"))
 
     return numba.float64(numba.float64, numba.float64), generate
+
+
+_least: Any = intrinsic(_vector_minimum)
 
 
 @inlined
