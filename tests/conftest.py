@@ -1,0 +1,69 @@
+import logging
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ctotflow as ct
+from ctotflow.cli import main
+from ctotflow.runner.config import build, compose
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def benchmark():
+    """Builds a dataset from its config. Real ones skip the test when their file is absent."""
+    files = {
+        "bifurcation": "Bifurcation.npy",
+        "eb": "EB_phate_embedding.csv",
+        "typhoon": "bst_all.zip",
+    }
+
+    def load(name, **settings):
+        folder = os.environ.get("CTOTFLOW_DATA")
+        if name in files and not (folder and Path(folder, files[name]).is_file()):
+            pytest.skip(f"needs {files[name]} in the folder named by CTOTFLOW_DATA")
+        overrides = [f"dataset.{key}={value}" for key, value in settings.items()]
+        return build(compose([f"dataset={name}", *overrides]).dataset.load)
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def spiral(benchmark):
+    return benchmark("spiral", size=200).snapshots
+
+
+@pytest.fixture(scope="session")
+def drifting():
+    """Points that move along the first axis at unit speed, pooled over [0, 1] and [1, 2]."""
+    rng = np.random.default_rng(0)
+    clouds = [np.c_[rng.uniform(j, j + 1, 500), rng.normal(0, 0.02, 500)] for j in range(2)]
+    return ct.Snapshots(clouds, [(0, 1), (1, 2)])
+
+
+@pytest.fixture
+def cli(monkeypatch):
+    """Calls the command line in this process, and returns its exit status or message."""
+    monkeypatch.setattr(sys, "argv", ["ctotflow"])
+    monkeypatch.setattr(logging.root, "handlers", [])
+
+    def call(*arguments):
+        try:
+            main(list(map(str, arguments)))
+        except SystemExit as stop:
+            return stop.code
+        return 0
+
+    return call
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    return lambda *arguments: cli("run", *arguments, "budget=smoke", f"output_dir={tmp_path}")

@@ -1,0 +1,74 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ctotflow as ct
+from ctotflow.files import replacing
+from ctotflow.runner.config import options
+
+SAVED = Path(__file__).parent / "saved"
+
+
+@pytest.mark.parametrize("model", options("model"))
+def test_every_model_survives_saving(spiral, model, tmp_path):
+    data = ct.Snapshots([*spiral.points, spiral.points[0] + 1], [(5, 7), (7, 9), (10, 12)])
+    flow = ct.fit(data, model, budget="smoke")
+    flow.save(tmp_path / "new folder" / "model")
+    loaded = ct.load(tmp_path / "new folder" / "model")
+    x0 = data.points[0][:5]
+    assert_array_equal(loaded.simulate(x0, flow.span), flow.simulate(x0, flow.span))
+    assert_array_equal(loaded.times, flow.times)
+    assert_array_equal(loaded.losses, flow.losses)
+    assert (loaded.span, loaded.settings) == (flow.span, flow.settings)
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("*.npz")), ids=lambda path: path.stem)
+def test_models_of_every_format_version_still_open(path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    paths = ct.load(path).simulate(expected["x0"], expected["times"])
+    assert_allclose(paths, expected["paths"], atol=1e-4)
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("A pickle was loaded.",)
+
+
+def rewrite(path, header=(), **arrays):
+    with np.load(path) as archive:
+        content = dict(archive)
+    content["header"] = json.dumps(json.loads(str(content["header"])) | dict(header))
+    np.savez(path, **content | arrays)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (Path.unlink, "no model file"),
+        (lambda path: path.write_bytes(b""), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:-40]), "damaged"),
+        (lambda path: np.savez(path, x=[1]), "not a ctotflow model"),
+        (lambda path: rewrite(path, times=np.array([Trap()])), "damaged"),
+        (lambda path: rewrite(path, **{"field.weights": np.zeros(3)}), "damaged"),
+        (lambda path: rewrite(path, {"version": 99}), "version 99.*Upgrade"),
+        (lambda path: rewrite(path, {"field": {"kind": "novel"}}), "kind 'novel'"),
+    ],
+)
+def test_a_spoilt_file_is_refused(tmp_path, spoil, message):
+    path = tmp_path / "model.npz"
+    path.write_bytes((SAVED / "version_1_ctot_sde.npz").read_bytes())
+    spoil(path)
+    with pytest.raises(ct.InputError, match=message):
+        ct.load(path)
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    path = tmp_path / "model"
+    path.write_text("old")
+    with pytest.raises(OSError, match="full"), replacing(path) as file:
+        file.write(b"half")
+        raise OSError("The disk is full.")
+    assert [entry.read_text() for entry in tmp_path.iterdir()] == ["old"]
