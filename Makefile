@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+
+.PHONY: run test lint check-wheel bench readings install clean
+
+run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
+	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
+
+test: $(INSTALLED)
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+check-wheel: $(INSTALLED)  ## install from a wheel and from a git URL, and run outside the checkout
+	$(BIN)/python -m scripts.check_install
+
+bench: $(INSTALLED)  ## speed against a plain script; wants a quiet machine
+	$(BIN)/python -m scripts.bench $(ARGS)
+
+readings: $(INSTALLED)  ## other readings of the paper, on the real data
+	$(BIN)/python -m scripts.readings
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --editable '.[dev]'
+	touch $@
+
+clean:  ## drop compiled kernels and the caches of tools
+	find ctotflow scripts tests -name __pycache__ -prune -exec rm -r {} +
+	rm -rf .mypy_cache .pytest_cache .ruff_cache
