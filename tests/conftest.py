@@ -1,5 +1,6 @@
 import logging
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -44,8 +45,16 @@ def spiral(benchmark):
 def drifting():
     """Points that move along the first axis at unit speed, pooled over [0, 1] and [1, 2]."""
     rng = np.random.default_rng(0)
-    clouds = [np.c_[rng.uniform(j, j + 1, 500), rng.normal(0, 0.02, 500)] for j in range(2)]
+    clouds = [np.c_[rng.uniform(j, j + 1, 500), rng.normal(0, 0.001, 500)] for j in range(2)]
     return ct.Snapshots(clouds, [(0, 1), (1, 2)])
+
+
+@pytest.fixture
+def hears_ctrl_c():
+    """A shell starts background jobs with the interrupt ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

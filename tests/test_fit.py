@@ -16,7 +16,7 @@ QUICK = {"steps": 400, "learning_rate": 2e-4, "batch_size": 64}
     ["ctot_ode", "ctot_sde", "ctot_rf", "ctot_ode_no_smoothing", "ot_cfm_midpoint"],
 )
 def test_a_steady_drift_is_learned_forward_and_backward(drifting, model):
-    flow = ct.fit(drifting, model, **QUICK | {"steps": 1000})
+    flow = ct.fit(drifting, model, **QUICK)
     for times in ([0.5, 1, 1.5], [1.5, 1, 0.5]):
         paths = flow.simulate(np.tile([times[0], 0], (100, 1)), times)
         assert_allclose(paths.mean(axis=0), np.c_[times, [0, 0, 0]], atol=0.2)

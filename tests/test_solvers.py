@@ -110,7 +110,7 @@ def test_a_chain_counts_its_points_and_heeds_the_stop_signal(pair, solver):
         solver.chain(pair[0], np.arange(5), signals)
 
 
-def test_ctrl_c_reaches_the_caller_and_stops_the_workers():
+def test_ctrl_c_reaches_the_caller_and_stops_the_workers(hears_ctrl_c):
     stopped = threading.Event()
 
     def task(signals):
