@@ -1,6 +1,8 @@
 """Learned dynamics on the model's clock: dX = drift·dt + σ·dW."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import torch
@@ -17,10 +19,12 @@ class Field(nn.Module, ABC):
 
     kinds: ClassVar[dict[str, type["Field"]]] = {}
     kind: ClassVar[str]
+    knots: Sequence[float] = ()  # the times at which the drift may jump
 
-    def __init_subclass__(cls, kind: str) -> None:
-        cls.kind = kind
-        Field.kinds[kind] = cls
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind:
+            cls.kind = kind
+            Field.kinds[kind] = cls
 
     def __init__(self, dimension: int, diffusion: float = 0.0, **settings: Any) -> None:
         super().__init__()
@@ -30,6 +34,22 @@ class Field(nn.Module, ABC):
     @abstractmethod
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
         """The drift at points of shape (n, d), for time running forward (1) or backward (−1)."""
+
+
+class PiecewiseField(Field):
+    """A field with a piece between each two neighbouring ``knots``. The outer pieces extend."""
+
+    def __init__(
+        self, dimension: int, diffusion: float, knots: Sequence[float], **settings: Any
+    ) -> None:
+        super().__init__(dimension, diffusion, knots=list(knots), **settings)
+        self.knots = list(knots)
+
+    def locate(self, t: float) -> tuple[int, float, float]:
+        """The piece that holds ``t``, the share of it that has passed, and its duration."""
+        piece = bisect(self.knots[1:-1], t)
+        start, end = self.knots[piece : piece + 2]
+        return piece, (t - start) / (end - start), end - start
 
 
 class MlpField(Field, kind="mlp"):

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import asdict, dataclass, field
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -117,6 +118,8 @@ def load(path: str | PathLike[str], *, accelerator: str = "cpu") -> Flow:
     device = torch_device(accelerator)
     try:
         kind = header["field"]["kind"]
+        if kind not in Field.kinds:
+            import_module("ctotflow.baselines")
         if kind not in Field.kinds:
             raise ValueError(f"no imported class of Field has the kind {kind!r}")
         vector_field = Field.kinds[kind](**header["field"]["settings"])

@@ -1,6 +1,5 @@
 """Flow matching as a choice of parts: a source of pairs, a coupling, a path and a network."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from ctotflow.checks import check_choice, check_positive, check_whole
 from ctotflow.dynamics.couplings import COUPLINGS
 from ctotflow.dynamics.fields import MlpField
 from ctotflow.dynamics.flow import Flow
-from ctotflow.dynamics.method import Method, divergence
+from ctotflow.dynamics.method import Method, divergence, warn_of_scale
 from ctotflow.dynamics.pairs import PairSource
 from ctotflow.dynamics.paths import ProbabilityPath, Regression
 from ctotflow.dynamics.stack import SeedStack
@@ -27,8 +26,6 @@ from ctotflow.snapshots import Snapshots
 BLOCK_STEPS = 50
 # Larger stacks outgrow the processor's cache and are no faster per seed.
 STACK_SEEDS = 20
-# The root-mean-square coordinates for which the paper's settings make sense.
-USUAL_SCALE = (0.05, 20)
 
 
 @dataclass(frozen=True)
@@ -61,7 +58,7 @@ class FlowMatching(Method):
         torch_device(self.accelerator)
 
     def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Flow | NumericalError]:
-        _warn_of_scale(data)
+        warn_of_scale(data)
         source = self.pairs(data)
         for first in range(0, len(seeds), STACK_SEEDS):
             yield from self._fit_stack(data, source, seeds[first : first + STACK_SEEDS])
@@ -103,13 +100,3 @@ class FlowMatching(Method):
         inputs, targets, weights = self.path.sample(pairs, rng)
         parts = inputs.expand(len(targets), -1, -1), targets, weights
         return Regression(*(part.unflatten(1, (steps, -1)).transpose(0, 1) for part in parts))
-
-
-def _warn_of_scale(data: Snapshots) -> None:
-    scale = np.sqrt(np.mean(data.pooled**2))
-    if not USUAL_SCALE[0] <= scale <= USUAL_SCALE[1]:
-        warnings.warn(
-            f"The coordinates are of size {scale:.3g}, and this model's settings suit a size near "
-            "1. Centre and scale the data first.",
-            stacklevel=2,
-        )

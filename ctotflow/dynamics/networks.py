@@ -1,18 +1,21 @@
 """Perceptrons kept as flat vectors, so that many run as one batched matrix product."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ctotflow.checks import check_whole
+
+Activation = Callable[[Tensor], Tensor]
 
 
 @dataclass(frozen=True)
 class Mlp:
-    """The shape of a SELU perceptron. Its vector holds each layer's matrix, then its bias."""
+    """The shape of a perceptron. Its vector holds each layer's matrix, then its bias."""
 
     inputs: int
     outputs: int
@@ -43,9 +46,32 @@ class Mlp:
         return [part.unflatten(1, shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
-def forward(parameters: list[Tensor], inputs: Tensor) -> Tensor:
+def forward(
+    parameters: list[Tensor], inputs: Tensor, activation: Activation = torch.selu_
+) -> Tensor:
     """Apply network i of the unpacked ``parameters`` to ``inputs[i]``, of shape (n, inputs)."""
     hidden = torch.baddbmm(parameters[1], inputs, parameters[0])
     for matrix, bias in zip(parameters[2::2], parameters[3::2], strict=True):
-        hidden = torch.baddbmm(bias, torch.selu_(hidden), matrix)
+        hidden = torch.baddbmm(bias, activation(hidden), matrix)
     return hidden
+
+
+class Networks(nn.Module):
+    """Trainable perceptrons of one shape, applied to inputs of shape (count, n, inputs)."""
+
+    def __init__(
+        self, mlp: Mlp, count: int, rng: np.random.Generator, activation: Activation = torch.selu_
+    ) -> None:
+        super().__init__()
+        self.parts = nn.ParameterList(
+            p.clone() for p in mlp.unpack(mlp.initial_weights(count, rng))
+        )
+        self.activation = activation
+
+    @property
+    def weights(self) -> Tensor:
+        """The flat vectors, of shape (count, size)."""
+        return torch.cat([part.detach().flatten(1) for part in self.parts], dim=1)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return forward(list(self.parts.parameters()), inputs, self.activation)

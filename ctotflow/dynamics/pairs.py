@@ -2,18 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ctotflow.arrays import Floats
 from ctotflow.checks import check_choice, check_positive
 from ctotflow.errors import InputError
-from ctotflow.labels import TimeLabels
 from ctotflow.smoothing import LabelGroups, SmoothedDistribution
 from ctotflow.snapshots import Snapshots
 
-Labeller = Callable[[Snapshots], TimeLabels]
+
+class Labels(Protocol):
+    @property
+    def times(self) -> Floats:
+        """One time for each pooled point, in the user's units."""
+
+
+Labeller = Callable[[Snapshots], Labels]
 
 
 class Pairs(NamedTuple):

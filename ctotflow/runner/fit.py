@@ -56,7 +56,7 @@ def fit(
         config.accelerator = accelerator
     for key, value in settings.items():
         check_choice(f"{model} setting", key, [str(k) for k in config.model if k not in WIRING])
-        value = value.item() if isinstance(value, np.generic) else value
+        value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
         if not isinstance(value, int | float | str | list | tuple | None):
             raise InputError(f"{key} must be a plain number or name, not {type(value).__name__}.")
         config.model[key] = value

@@ -12,6 +12,7 @@ from ctotflow.errors import CtotflowError, NumericalError
 from ctotflow.evaluation.scoring import score
 from ctotflow.runner.config import build, plain
 from ctotflow.runner.fit import fit_seeds
+from ctotflow.runner.oracle import reveal
 from ctotflow.runner.outputs import Run, write_failure
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ def _run_seeds(config: DictConfig, runs: Sequence[tuple[int, Path]]) -> Iterator
         check_whole("budget.test_points", test_points)
     logger, benchmark = build(config.logger), build(config.dataset.load)
     log.info("Fitting %s on %s: %r", config.model.name, config.dataset.name, benchmark.snapshots)
-    flows = fit_seeds(config, benchmark.snapshots, [seed for seed, _ in runs])
+    flows = fit_seeds(reveal(config, benchmark), benchmark.snapshots, [seed for seed, _ in runs])
     for (seed, folder), flow in zip(runs, flows, strict=True):
         try:
             if isinstance(flow, NumericalError):

@@ -17,6 +17,7 @@ PACKAGES = (
     "pandas",
     "pot",
     "pytorch-lightning",
+    "scikit-learn",
     "scipy",
     "torch",
     "torchcfm",

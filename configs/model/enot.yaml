@@ -1,0 +1,20 @@
+# Entropic Neural Optimal Transport.
+defaults:
+  - base/baseline
+  - _self_
+
+name: enot
+width: 100
+epsilon: 0.1  # the variance that the noise adds from one snapshot to the next (the median such step)
+steps: ${budget.enot.steps}  # updates of the potential
+drift_updates: 10  # before each of them
+sde_steps: ${budget.enot.sde_steps}  # Euler–Maruyama steps between snapshots, in training
+batch_size: ${budget.enot.batch_size}
+learning_rate: ${budget.enot.learning_rate}
+
+method:
+  _target_: ctotflow.baselines.Enot
+  epsilon: ${..epsilon}
+  steps: ${..steps}
+  drift_updates: ${..drift_updates}
+  sde_steps: ${..sde_steps}

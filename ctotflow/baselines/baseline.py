@@ -1,0 +1,73 @@
+"""What the trained baselines share: their clock, and one seed at a time."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from ctotflow.arrays import Floats
+from ctotflow.checks import check_positive, check_whole
+from ctotflow.dynamics.fields import Field
+from ctotflow.dynamics.flow import Flow
+from ctotflow.dynamics.method import Method, divergence, warn_of_scale
+from ctotflow.errors import NumericalError
+from ctotflow.machine import torch_device
+from ctotflow.snapshots import Snapshots
+
+
+@dataclass(frozen=True)
+class Baseline(Method):
+    """Treats each snapshot as one instant, at the start of its interval, as the paper does."""
+
+    width: int
+    depth: int
+    batch_size: int
+    learning_rate: float
+    accelerator: str
+
+    def __post_init__(self) -> None:
+        for name in ("width", "depth", "batch_size"):
+            check_whole(name, getattr(self, name))
+        check_positive("learning_rate", self.learning_rate)
+        torch_device(self.accelerator)
+
+    @abstractmethod
+    def learn(
+        self, clouds: Sequence[Floats], knots: list[float], rng: np.random.Generator
+    ) -> tuple[Field, Floats]:
+        """The field through ``clouds``, which lie at ``knots`` on the model's clock, and losses."""
+
+    def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Flow | NumericalError]:
+        warn_of_scale(data)
+        instants = data.intervals[:, 0]
+        knots, span = data.clock.to_model(instants).tolist(), (data.span[0], float(instants[-1]))
+        for seed in seeds:
+            try:
+                field, losses = self.learn(data.points, knots, np.random.default_rng(seed))
+            except NumericalError as error:
+                yield error
+            else:
+                yield Flow(field, data.clock, False, instants[data.membership], span, losses)
+
+    def draw(self, clouds: Sequence[Floats], rng: np.random.Generator) -> Tensor:
+        """A batch from each cloud, with replacement, of shape (clouds, batch_size, d)."""
+        return as_tensor(np.stack([rng.choice(cloud, self.batch_size) for cloud in clouds]))
+
+
+def as_tensor(values: Floats) -> Tensor:
+    return torch.tensor(values, dtype=torch.float32)
+
+
+def progress(count: int, name: str, unit: str = "step") -> Iterator[int]:
+    yield from tqdm(range(count), desc=name, unit=unit, leave=False, disable=None)
+
+
+def checked_losses(losses: Sequence[float], *, should_fall: bool = True) -> Floats:
+    curve = np.array(losses)
+    if error := divergence(curve, should_fall=should_fall):
+        raise error
+    return curve

@@ -1,0 +1,15 @@
+"""k-means that gives the same clusters on any number of cores."""
+
+import numpy as np
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
+
+from ctotflow.arrays import Floats, Ints
+
+
+def k_means(points: Floats, count: int, seed: int) -> Ints:
+    """Each point's cluster, numbered from 0. Too few distinct points give fewer clusters."""
+    count = min(count, len(np.unique(points, axis=0)))
+    with threadpool_limits(1):
+        labels = KMeans(count, n_init=1, random_state=seed).fit_predict(points)
+    return np.unique(labels, return_inverse=True)[1]

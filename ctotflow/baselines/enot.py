@@ -1,0 +1,152 @@
+"""Entropic Neural Optimal Transport (Gushchin et al., 2023), chained over the snapshots.
+
+Between two snapshots, on a local time s in [0, 1], dX = f(X, s)ds + √ε dW starts from the first.
+With Y from the second, a potential β and the drift f solve
+
+    max_β min_f  E ∫ ‖f‖²/d ds + E β(Y) − E β(X₁).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from torch import Tensor, nn
+
+from ctotflow.arrays import Floats
+from ctotflow.baselines.baseline import Baseline, as_tensor, checked_losses, progress
+from ctotflow.checks import check_positive, check_whole
+from ctotflow.dynamics.fields import PiecewiseField
+from ctotflow.dynamics.networks import Mlp, Networks, forward
+from ctotflow.dynamics.trainer import train
+from ctotflow.machine import torch_device
+
+
+class EntropicField(PiecewiseField, kind="enot"):
+    """For each piece, a ReLU network of position and local time, forward and backward."""
+
+    weights: Tensor
+
+    def __init__(
+        self, dimension: int, diffusion: float, knots: Sequence[float], width: int, depth: int
+    ) -> None:
+        super().__init__(dimension, diffusion, knots, width=width, depth=depth)
+        self.mlp = Mlp(dimension + 1, dimension, width, depth)
+        self.register_buffer("weights", torch.zeros(2, len(knots) - 1, self.mlp.size))
+
+    def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
+        piece, share, duration = self.locate(t)
+        network = self.mlp.unpack(self.weights[int(direction < 0), [piece]])
+        inputs = nn.functional.pad(x, (0, 1), value=share)[None]
+        return forward(network, inputs, torch.relu_)[0] / duration
+
+
+class Round(NamedTuple):
+    """Fresh draws for each update of the drift, and last for the update of the potential."""
+
+    starts: Tensor  # (updates, pieces, n, d)
+    noise: Tensor  # (updates, sde_steps, pieces, n, d)
+    targets: Tensor  # (pieces, n, d)
+
+
+@dataclass(frozen=True)
+class Enot(Baseline):
+    """The settings are described in ``configs/model/enot.yaml``."""
+
+    epsilon: float
+    steps: int
+    drift_updates: int
+    sde_steps: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive("epsilon", self.epsilon)
+        for name in ("steps", "drift_updates", "sde_steps"):
+            check_whole(name, getattr(self, name))
+
+    def learn(
+        self, clouds: Sequence[Floats], knots: list[float], rng: np.random.Generator
+    ) -> tuple[EntropicField, Floats]:
+        durations = np.diff(knots)
+        diffusion = math.sqrt(self.epsilon / np.median(durations))
+        field = EntropicField(clouds[0].shape[1], diffusion, knots, self.width, self.depth)
+        deviations = diffusion * np.sqrt(durations / self.sde_steps)[:, None, None]
+
+        def new_round() -> Round:
+            starts = [self.draw(clouds[:-1], rng) for _ in range(self.drift_updates + 1)]
+            noise = rng.standard_normal((len(starts), self.sde_steps, *starts[0].shape))
+            targets = self.draw(clouds[1:], rng)
+            return Round(torch.stack(starts), as_tensor(deviations * noise), targets)
+
+        game = Game(field.mlp, len(durations), self.learning_rate, rng)
+        rounds = (new_round() for _ in progress(self.steps, "Training"))
+        train(game, rounds, torch_device(self.accelerator))
+        field.weights = torch.stack([game.drift.weights, game.reverse.weights])
+        return field, checked_losses(game.values, should_fall=False)
+
+
+class Game(pl.LightningModule):
+    """The drift against the potential, for all the pieces at once.
+
+    ENOT has no way back in time. So a third network regresses each step of the simulated paths
+    on the point where it ends, which gives the drift of the reversed process.
+    """
+
+    def __init__(
+        self, mlp: Mlp, pieces: int, learning_rate: float, rng: np.random.Generator
+    ) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.drift, self.reverse, self.potential = (
+            Networks(shape, pieces, rng, torch.relu_)
+            for shape in (mlp, mlp, Mlp(mlp.outputs, 1, mlp.width, mlp.depth))
+        )
+        self.learning_rate = learning_rate
+        self.values: list[float] = []
+
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        players = (
+            self.drift.parameters(),
+            [*self.potential.parameters(), *self.reverse.parameters()],
+        )
+        return [torch.optim.Adam(weights, self.learning_rate, fused=True) for weights in players]
+
+    def training_step(self, draws: Round) -> None:
+        of_drift, of_others = self.trainer.optimizers
+        for start, noise in zip(draws.starts[:-1], draws.noise[:-1], strict=True):
+            path, energy = self.simulate(start, noise)
+            _descend(of_drift, energy - self.height(path[-1]))
+        with torch.no_grad():
+            path, energy = self.simulate(draws.starts[-1], draws.noise[-1])
+        gain = self.height(draws.targets) - self.height(path[-1])
+        _descend(of_others, self.reversal_error(torch.stack(path, dim=1)) - gain)
+        self.values.append((energy + gain).item())
+        self.trainer.should_stop = not math.isfinite(self.values[-1])
+
+    def simulate(self, x: Tensor, noise: Tensor) -> tuple[list[Tensor], Tensor]:
+        """Euler–Maruyama's states, and the mean of ‖f‖²/d along them."""
+        path, drifts = [x], []
+        for step, jolt in enumerate(noise):
+            drifts.append(self.drift(nn.functional.pad(path[-1], (0, 1), value=step / len(noise))))
+            path.append(torch.add(path[-1] + jolt, drifts[-1], alpha=1 / len(noise)))
+        return path, torch.stack(drifts).square().mean()
+
+    def height(self, x: Tensor) -> Tensor:
+        return self.potential(x).mean()
+
+    def reversal_error(self, paths: Tensor) -> Tensor:
+        """For paths of shape (pieces, states, n, d)."""
+        ends, steps = paths[:, 1:], paths.shape[1] - 1
+        shares = torch.arange(1, steps + 1, device=paths.device)[:, None, None] / steps
+        inputs = torch.cat([ends, shares.expand(*ends.shape[:-1], 1)], dim=-1)
+        velocities = paths.diff(dim=1) * steps
+        return (self.reverse(inputs.flatten(1, 2)) - velocities.flatten(1, 2)).square().mean()
+
+
+def _descend(optimizer: torch.optim.Optimizer, loss: Tensor) -> None:
+    optimizer.zero_grad()
+    loss.backward(inputs=optimizer.param_groups[0]["params"])
+    optimizer.step()

@@ -1,0 +1,124 @@
+"""Metrics under which it is cheap to move near the data, for Metric Flow Matching."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ctotflow.arrays import Floats
+from ctotflow.baselines.baseline import as_tensor
+from ctotflow.baselines.clusters import k_means
+from ctotflow.baselines.stage import Stage
+from ctotflow.checks import check_positive, check_whole
+
+# The diagonal of the metric at points of shape (n, d), with shape (n, d) or (n, 1).
+Metric = Callable[[Tensor], Tensor]
+
+# Smaller kernel values count for nothing, and would slow the processor as subnormal numbers.
+LEAST_EXPONENT = -40.0
+LEAST_WEIGHT = 1e-4
+
+
+@dataclass(frozen=True)
+class Geometry(ABC):
+    rho: float
+    alpha: float
+
+    def __post_init__(self) -> None:
+        check_positive("rho", self.rho)
+        check_positive("alpha", self.alpha)
+
+    @abstractmethod
+    def metric(self, points: Floats, rng: np.random.Generator, device: torch.device) -> Metric:
+        """The metric that ``points`` induce."""
+
+
+def gaussians(x: Tensor, centres: Tensor, variances: Tensor | float) -> Tensor:
+    """exp(−‖x_i − c_k‖²/(2·variance_k)), by one matrix product."""
+    rows = torch.column_stack([x, x.square().sum(dim=1), torch.ones_like(x[:, 0])])
+    columns = torch.column_stack(
+        [-2 * centres, torch.ones_like(centres[:, 0]), centres.square().sum(dim=1)]
+    )
+    return (rows @ (columns.T / (-2 * variances))).clamp(min=LEAST_EXPONENT).exp()
+
+
+@dataclass(frozen=True)
+class Land(Geometry):
+    """G_d(x) = [ρ + Σ_i (x_id − x_d)² exp(−‖x_i − x‖²/(2γ²))]^(−α)."""
+
+    gamma: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive("gamma", self.gamma)
+
+    def metric(self, points: Floats, rng: np.random.Generator, device: torch.device) -> Metric:
+        # The squares are expanded, which is accurate only near the origin.
+        middle = as_tensor(points.mean(axis=0)).to(device)
+        centres = as_tensor(points).to(device) - middle
+        powers = torch.column_stack([centres**2, centres, torch.ones_like(centres[:, 0])])
+
+        def diagonal(x: Tensor) -> Tensor:
+            x = x - middle
+            second, first, mass = (gaussians(x, centres, self.gamma**2) @ powers).split(
+                x.shape[1], 1
+            )
+            return (self.rho + (second - 2 * x * first + x**2 * mass).relu()) ** -self.alpha
+
+        return diagonal
+
+
+@dataclass(frozen=True)
+class Rbf(Geometry):
+    """G(x) = [ρ + H(x)]^(−α), where H(x) = Σ_k w_k exp(−‖x − c_k‖²/(2κσ_k)²) is 1 on the data.
+
+    The centres c_k and spreads σ_k come from k-means. The weights w_k are trained.
+    """
+
+    centres: int
+    kappa: float
+    epochs: int
+    learning_rate: float
+    batch_size: int
+    patience: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_whole("centres", self.centres)
+        check_positive("kappa", self.kappa)
+        check_whole("metric_epochs", self.epochs)
+        check_positive("metric_learning_rate", self.learning_rate)
+
+    def metric(self, points: Floats, rng: np.random.Generator, device: torch.device) -> Metric:
+        labels = k_means(points, self.centres, seed=int(rng.integers(2**31)))
+        clusters = [points[labels == label] for label in range(labels.max() + 1)]
+        variances = np.array([cluster.var(axis=0).mean() for cluster in clusters])
+        # A cluster of one point has no spread of its own.
+        variances[variances == 0] = np.median(variances[variances > 0]) if variances.any() else 1
+        centres = as_tensor(np.array([cluster.mean(axis=0) for cluster in clusters])).to(device)
+        widths = as_tensor(2 * self.kappa**2 * variances).to(device)
+        weights = nn.ParameterList([as_tensor(rng.random((len(clusters), 1)))])
+
+        def height(x: Tensor) -> Tensor:
+            return gaussians(x, centres, widths) @ weights[0]
+
+        optimizer = torch.optim.Adam(weights.parameters(), self.learning_rate)
+        optimizer.register_step_post_hook(lambda *_: weights[0].data.clamp_(min=LEAST_WEIGHT))
+        held_out, rest = np.split(rng.permutation(points), [max(1, len(points) // 10)])
+        stage = Stage(
+            weights,
+            lambda x: (1 - height(x)).square().mean(),
+            optimizer,
+            as_tensor(held_out),
+            self.patience,
+        )
+
+        def epoch() -> list[Tensor]:
+            return list(as_tensor(rng.permutation(rest)).split(self.batch_size))
+
+        stage.run("Metric", epoch, self.epochs, device)
+        weights.requires_grad_(False)
+        return lambda x: (self.rho + height(x)) ** -self.alpha

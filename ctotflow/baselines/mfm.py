@@ -1,0 +1,169 @@
+"""Metric Flow Matching (Kapusniak et al., 2024): flow matching along paths that hug the data.
+
+A pair (x₀, x₁) that is a time h apart follows, for s in [0, 1],
+
+    μ = (1−s)x₀ + sx₁ + 2s(1−s)φ(x₀, x₁),    u = [x₁ − x₀ + 2(1−2s)φ]/h.
+
+The geopath stage trains φ to lower the energy Σ_d G_d(x)u_d² at x = μ + σξ. The flow stage then
+regresses a velocity onto u.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ctotflow.arrays import Floats
+from ctotflow.baselines.baseline import Baseline, as_tensor
+from ctotflow.baselines.geometry import Geometry, Metric
+from ctotflow.baselines.stage import Stage
+from ctotflow.checks import check_choice, check_positive, check_whole
+from ctotflow.dynamics.couplings import COUPLINGS
+from ctotflow.dynamics.fields import MlpField
+from ctotflow.dynamics.networks import Mlp, Networks
+from ctotflow.dynamics.pairs import Pairs
+from ctotflow.dynamics.trainer import one_torch_thread
+from ctotflow.errors import InputError
+from ctotflow.machine import torch_device
+
+EPOCHS_PER_FLOW_CHECK = 10
+LEAST_VALIDATION_BATCHES = 4
+
+
+class Legs(NamedTuple):
+    """Coupled pairs with a random place on the path of each. Shapes are (segments, n, ·)."""
+
+    before: Tensor
+    after: Tensor
+    share: Tensor
+    noise: Tensor
+    start: Tensor
+    duration: Tensor
+
+    def bent(self, geopath: Networks | None) -> tuple[Tensor, Tensor]:
+        """The positions x and velocities u. Without a geopath, they are on straight lines."""
+        s, step = self.share, self.after - self.before
+        ends = torch.cat([self.before, self.after], dim=-1).flatten(0, 1)[None]
+        bend = geopath(ends).view_as(step) if geopath else torch.zeros_like(step)
+        x = self.before + s * step + 2 * s * (1 - s) * bend + self.noise
+        return x, (step + 2 * (1 - 2 * s) * bend) / self.duration
+
+
+Epoch = Callable[[], list[Legs]]
+
+
+@dataclass(frozen=True)
+class MetricFlowMatching(Baseline):
+    """The settings are described in ``configs/model/mfm.yaml``."""
+
+    metric: str
+    geometries: Mapping[str, Geometry]
+    coupling: str
+    sigma: float
+    epochs: int
+    patience: int
+    geopath_learning_rate: float
+    weight_decay: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("metric", self.metric, self.geometries)
+        check_choice("coupling", self.coupling, COUPLINGS)
+        check_whole("epochs", self.epochs)
+        check_whole("patience", self.patience)
+        check_positive("geopath_learning_rate", self.geopath_learning_rate)
+        for name in ("sigma", "weight_decay"):
+            check_positive(name, getattr(self, name), or_zero=True)
+
+    def learn(
+        self, clouds: Sequence[Floats], knots: list[float], rng: np.random.Generator
+    ) -> tuple[MlpField, Floats]:
+        smallest, device = min(map(len, clouds)), torch_device(self.accelerator)
+        if smallest < 2:
+            raise InputError("mfm holds out points to validate, so each snapshot needs at least 2.")
+        shuffled = [rng.permutation(cloud) for cloud in clouds]
+        metrics = [
+            self.geometries[self.metric].metric(np.r_[x[:smallest], y[:smallest]], rng, device)
+            for x, y in pairwise(shuffled)
+        ]
+        cuts = [min(max(len(x) // 10, self.batch_size), len(x) // 2) for x in shuffled]
+        held_out = [x[:cut] for x, cut in zip(shuffled, cuts, strict=True)]
+        training = [x[cut:] for x, cut in zip(shuffled, cuts, strict=True)]
+        batches: list[Legs] = []
+        while len(batches) < LEAST_VALIDATION_BATCHES:
+            batches += self._epoch(held_out, knots, rng)
+        validation = Legs(*(torch.cat(part, 1).to(device) for part in zip(*batches, strict=True)))
+
+        def epoch() -> list[Legs]:
+            return self._epoch(training, knots, rng)
+
+        with one_torch_thread():
+            geopath = self._train_geopath(metrics, epoch, validation, rng)
+            return self._train_flow(geopath, epoch, validation, rng)
+
+    def _epoch(
+        self, clouds: Sequence[Floats], knots: list[float], rng: np.random.Generator
+    ) -> list[Legs]:
+        """One pass over the smallest cloud, in whole batches."""
+        smallest, segments = min(map(len, clouds)), len(clouds) - 1
+        size = min(self.batch_size, smallest)
+        steps = smallest // size
+        drawn = np.stack([rng.choice(x, (steps, size), replace=False) for x in clouds], axis=1)
+        before, after = (
+            side.reshape(-1, *drawn.shape[2:]) for side in (drawn[:, :-1], drawn[:, 1:])
+        )
+        pairs = Pairs(before, after, np.tile(knots[:-1], steps), np.tile(np.diff(knots), steps))
+        pairs = COUPLINGS[self.coupling](pairs, rng)
+        share, noise = rng.random((len(before), size, 1)), rng.normal(0, self.sigma, before.shape)
+        timing = (np.broadcast_to(t[:, None, None], share.shape) for t in pairs[2:])
+        parts = (as_tensor(part).split(segments) for part in (*pairs[:2], share, noise, *timing))
+        return [Legs(*batch) for batch in zip(*parts, strict=True)]
+
+    def _train_geopath(
+        self, metrics: list[Metric], epoch: Epoch, validation: Legs, rng: np.random.Generator
+    ) -> Networks:
+        def energy(legs: Legs, geopath: Networks | None) -> Tensor:
+            segments = zip(metrics, *legs.bent(geopath), strict=True)
+            return torch.stack([(metric(x) * u**2).sum(dim=1) for metric, x, u in segments]).mean()
+
+        d = validation.before.shape[-1]
+        geopath = Networks(Mlp(2 * d, d, self.width, self.depth), 1, rng)
+        straight = energy(validation, None).item() or 1
+        stage = Stage(
+            geopath,
+            lambda legs: energy(legs, geopath) / straight,
+            torch.optim.Adam(geopath.parameters(), self.geopath_learning_rate, fused=True),
+            validation,
+            self.patience,
+        )
+        stage.run("Geopath", epoch, self.epochs, validation.before.device)
+        stage.restore_best()
+        return geopath.requires_grad_(False)
+
+    def _train_flow(
+        self, geopath: Networks, epoch: Epoch, validation: Legs, rng: np.random.Generator
+    ) -> tuple[MlpField, Floats]:
+        field = MlpField(validation.before.shape[-1], 0.0, self.width, self.depth)
+        velocity = Networks(field.mlp, 1, rng)
+
+        def error(legs: Legs) -> Tensor:
+            x, u = legs.bent(geopath)
+            inputs = torch.cat([x, legs.start + legs.share * legs.duration], dim=-1)
+            return (velocity(inputs.flatten(0, 1)[None]).view_as(u) - u).square().mean()
+
+        optimizer = torch.optim.AdamW(
+            velocity.parameters(), self.learning_rate, weight_decay=self.weight_decay, fused=True
+        )
+        together = min(EPOCHS_PER_FLOW_CHECK, self.epochs)
+        losses = Stage(velocity, error, optimizer, validation, self.patience).run(
+            "Flow",
+            lambda: [legs for _ in range(together) for legs in epoch()],
+            self.epochs // together,
+            validation.before.device,
+        )
+        field.weights = velocity.weights
+        return field, losses

@@ -1,0 +1,19 @@
+"""The one way from a benchmark's ground truth to a model: a setting whose value is ``oracle``.
+
+No model config has that value. An experiment that sets it marks the row.
+"""
+
+from copy import deepcopy
+
+from omegaconf import DictConfig
+
+from ctotflow.datasets import Benchmark
+
+
+def reveal(config: DictConfig, benchmark: Benchmark) -> DictConfig:
+    """Replace ``model.root=oracle`` by the place of the truly earliest training points."""
+    if config.model.get("root") != "oracle":
+        return config
+    times, revealed = benchmark.truth.times, deepcopy(config)
+    revealed.model.root = benchmark.snapshots.pooled[times == times.min()].mean(axis=0).tolist()
+    return revealed
