@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
+EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
+
+.PHONY: $(EXPERIMENTS) tables figures smoke
 .PHONY: run test lint check-wheel bench readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
@@ -18,6 +21,14 @@ lint: $(INSTALLED)
 
 check-wheel: $(INSTALLED)  ## install from a wheel and from a git URL, and run outside the checkout
 	$(BIN)/python -m scripts.check_install
+
+# Finished runs are skipped. Try ARGS=--force, ARGS=logger=wandb or ARGS=hydra/launcher=submitit_slurm.
+$(EXPERIMENTS) tables figures: $(INSTALLED)
+	$(BIN)/ctotflow table $@ $(ARGS)
+
+smoke: $(INSTALLED)  ## every experiment's definition, in minutes
+	rm -rf outputs/smoke
+	$(BIN)/ctotflow table all budget=smoke $(ARGS)
 
 bench: $(INSTALLED)  ## speed against a plain script; wants a quiet machine
 	$(BIN)/python -m scripts.bench $(ARGS)

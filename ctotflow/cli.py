@@ -20,11 +20,30 @@ def main(arguments: Sequence[str] | None = None) -> None:
     commands.add_parser(
         "run", add_help=False, help="run a benchmark, such as: run dataset=spiral model=ctot_ode"
     )
-    _, rest = parser.parse_known_args(arguments)
+    table = commands.add_parser(
+        "table",
+        help="regenerate a table or figure of the paper, such as: table synthetic",
+        description="Run what is not yet stored, then write the tables and figures to results/.",
+        usage="%(prog)s NAME... [KEY=VALUE...] [--force | --status]",
+        epilog="A NAME is an experiment, a YAML file of your own, or one of tables, figures, all. "
+        "Overrides include budget=paper, logger=wandb, output_dir=DIR and "
+        "hydra/launcher=submitit_slurm.",
+    )
+    modes = table.add_mutually_exclusive_group()
+    modes.add_argument("--force", action="store_true", help="run again what is already stored")
+    modes.add_argument("--status", action="store_true", help="only list what is stored")
+    options, rest = parser.parse_known_args(arguments)
     try:
-        from ctotflow.runner.main import run
+        if options.command == "run":
+            from ctotflow.runner.main import run
 
-        run(rest)
+            run(rest)
+        elif unknown := [item for item in rest if item.startswith("-")]:
+            table.error(f"unrecognized arguments: {' '.join(unknown)}")
+        else:
+            from ctotflow.studies import command
+
+            command.table(rest, force=options.force, status=options.status)
     except CtotflowError as error:
         sys.exit(f"Error: {error}")
     except KeyboardInterrupt:

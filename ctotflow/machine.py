@@ -32,6 +32,15 @@ def available_memory() -> int:
     return min(available, int(limit)) if limit.isdigit() else available
 
 
+def peak_megabytes() -> float:
+    """The most memory that this process has held. Where that is not kept, what it holds now."""
+    # getrusage would report the parent's peak if that was higher.
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return psutil.Process().memory_info().rss / 1e6
+    return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
 def torch_device(accelerator: str) -> "torch.device":
     """The device for one of Lightning's accelerator names."""
     import torch

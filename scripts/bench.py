@@ -20,7 +20,7 @@ from scipy.stats import spearmanr
 import ctotflow as ct
 from ctotflow.datasets import Benchmark
 from ctotflow.files import write_text
-from ctotflow.machine import usable_cores
+from ctotflow.machine import peak_megabytes, usable_cores
 from ctotflow.runner.config import build, compose
 
 RESULTS = Path(__file__).resolve().parents[1] / "results" / "speed.md"
@@ -47,14 +47,6 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> Timing:
         values = work()
         seconds.append(time.perf_counter() - start)
     return Timing(float(np.median(seconds)), peak_megabytes(), values)
-
-
-def peak_megabytes() -> float:
-    # getrusage would report the parent's peak if that was higher.
-    status = Path("/proc/self/status")
-    if not status.exists():
-        return float("nan")
-    return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 def in_processes(function: Callable[..., Timing], *calls: Sequence[Any]) -> list[Timing]:

@@ -1,17 +1,24 @@
 """The benchmarks: snapshots to learn from, and the ground truth that no model sees."""
 
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
-from ctotflow.datasets.real import bifurcation, embryoid_body, typhoon
-from ctotflow.datasets.synthetic import Arch, Spiral, YShaped, synthetic
+from ctotflow.datasets.curves import Arch, Line, OpenCircle, Spiral, YShaped
+from ctotflow.datasets.real import bifurcation, embryoid_body, embryoid_body_phate, typhoon
+from ctotflow.datasets.synthetic import synthetic
+from ctotflow.datasets.time_laws import Bumps, Valley
 
 __all__ = [
     "Arch",
     "Benchmark",
+    "Bumps",
     "GroundTruth",
+    "Line",
+    "OpenCircle",
     "Spiral",
+    "Valley",
     "YShaped",
     "bifurcation",
     "embryoid_body",
+    "embryoid_body_phate",
     "synthetic",
     "typhoon",
 ]

@@ -1,9 +1,10 @@
 """A dataset with its ground truth."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ctotflow.arrays import Floats
+from ctotflow.checks import check_whole
 from ctotflow.snapshots import Snapshots
 
 
@@ -21,6 +22,12 @@ class GroundTruth:
     marginals: Sequence[Floats]
     times: Floats
     paths: Floats | None = None
+
+    def capped(self, count: int | None) -> "GroundTruth":
+        """With at most ``count`` test points at each time."""
+        if count is not None:
+            check_whole("budget.test_points", count)
+        return replace(self, marginals=[points[:count] for points in self.marginals])
 
 
 @dataclass(frozen=True, eq=False)

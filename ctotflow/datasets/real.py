@@ -2,14 +2,18 @@
 
 import io
 from collections.abc import Sequence
+from functools import cache
+from importlib import metadata
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ctotflow.arrays import Floats
 from ctotflow.checks import check_whole
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.best_track import parse_tracks
 from ctotflow.datasets.download import DataFile
+from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots
 
 TRAIN_SHARE = 0.7
@@ -30,6 +34,17 @@ EMBRYOID_BODY = DataFile(
 )
 # The file has no label column. Its rows are in sample order, with this many cells in each sample.
 EMBRYOID_BODY_SIZES = (2395, 4134, 3308, 3646, 3342)
+EMBRYOID_BODY_PCS = [
+    DataFile(
+        f"{GITHUB}/take-koshizuka/NLSB/dc44f1fda929768eb840bdf3f5c892bc86451cc6/data/{name}",
+        checksum,
+        lambda content: dict(np.load(io.BytesIO(content))),
+    )
+    for name, checksum in (
+        ("test_rna.npz", "7516d91f115ed9a4063358c17913e7b5336ecf4084752bfd822b2f4055c851cf"),
+        ("val_rna.npz", "7e1c894bf87cbb54d383e7a48d5fbcbd29cab97fd795fd8d488da8898e27cc6b"),
+    )
+]
 BEST_TRACK = DataFile(
     "https://www.jma.go.jp/jma/jma-eng/jma-center/rsmc-hp-pub-eg/Besttracks/bst_all.zip",
     None,
@@ -41,15 +56,38 @@ def bifurcation(*, seed: int) -> Benchmark:
     """Differentiating stem cells in 4 PCs: days 0, 1 and 1.5 against days 2, 2.5 and 3."""
     days, checksum = BIFURCATION.read()
     train, test = _split_each(days[:6], seed)
-    return Benchmark(*_pool(train, test, early=3), {"sha256": checksum})
+    return Benchmark(*_pool(train, test, cuts=[3]), {"sha256": checksum})
 
 
-def embryoid_body(*, seed: int) -> Benchmark:
-    """Embryoid-body cells in 2-D PHATE: days 0 to 9 against days 12 to 27."""
+def embryoid_body(*, seed: int, pooled: bool = True) -> Benchmark:
+    """Embryoid-body cells in 2-D PHATE: days 0 to 9 against days 12 to 27, or the five samples."""
     cells, checksum = EMBRYOID_BODY.read()
     samples = np.split(cells, np.cumsum(EMBRYOID_BODY_SIZES)[:-1])
     train, test = _standardise(*_split_each(samples, seed))
-    return Benchmark(*_pool(train, test, early=2), {"sha256": checksum})
+    return Benchmark(
+        *_pool(train, test, cuts=[2] if pooled else [1, 2, 3, 4]), {"sha256": checksum}
+    )
+
+
+def embryoid_body_phate(*, dimension: int, seed: int) -> Benchmark:
+    """2,750 of those cells, embedded by PHATE from their 100 principal components."""
+    check_whole("dataset.dimension", dimension)
+    samples, source = _embedded_cells(dimension)
+    return Benchmark(*_pool(*_standardise(*_split_each(samples, seed)), cuts=[2]), source)
+
+
+@cache
+def _embedded_cells(dimension: int) -> tuple[list[Floats], dict[str, str]]:
+    try:
+        from phate import PHATE
+    except ImportError as error:
+        raise InputError("dataset=eb_phate needs PHATE. Run: pip install phate") from error
+    files, checksums = zip(*(file.read() for file in EMBRYOID_BODY_PCS), strict=True)
+    cells, labels = (np.concatenate([file[name] for file in files]) for name in ("X", "ts"))
+    with threadpool_limits(1):
+        embedded = PHATE(dimension, random_state=0, verbose=False).fit_transform(cells)
+    source = {"sha256": " ".join(checksums), "phate": metadata.version("phate")}
+    return [embedded[labels.ravel() == label] for label in np.unique(labels)], source
 
 
 def typhoon(*, seed: int) -> Benchmark:
@@ -57,7 +95,7 @@ def typhoon(*, seed: int) -> Benchmark:
     tracks, checksum = BEST_TRACK.read()
     (train_tracks,), (test_tracks,) = _split_each([tracks[:, :25]], seed)
     train, test = _standardise(list(train_tracks.swapaxes(0, 1)), list(test_tracks.swapaxes(0, 1)))
-    snapshots, truth = _pool(train, test, early=12, paths=np.stack(test, axis=1))
+    snapshots, truth = _pool(train, test, cuts=[12], paths=np.stack(test, axis=1))
     return Benchmark(snapshots, truth, {"sha256": checksum, "tracks": len(tracks)})
 
 
@@ -76,14 +114,15 @@ def _standardise(train: list[Floats], test: list[Floats]) -> tuple[list[Floats],
 
 
 def _pool(
-    train: list[Floats], test: list[Floats], early: int, paths: Floats | None = None
+    train: list[Floats], test: list[Floats], cuts: list[int], paths: Floats | None = None
 ) -> tuple[Snapshots, GroundTruth]:
-    """Pool the first ``early`` time points into [0, 1] and the rest into [1, 2]."""
-    times = np.repeat(np.linspace(0, 2, len(train)), [len(points) for points in train])
-    split = sum(map(len, train[:early]))
+    """Pool the time points into [0, 1], [1, 2] and so on, with a new snapshot at each cut."""
+    intervals = [(j, j + 1) for j in range(len(cuts) + 1)]
+    times = np.repeat(np.linspace(0, len(intervals), len(train)), list(map(len, train)))
+    splits = [sum(map(len, train[:cut])) for cut in cuts]
     # Rows are shuffled because solvers break ties by index, which must not tell the true time.
     rng = np.random.default_rng(0)
-    rows = [rng.permutation(part) for part in np.split(np.arange(len(times)), [split])]
+    rows = [rng.permutation(part) for part in np.split(np.arange(len(times)), splits)]
     pooled = np.concatenate(train)
-    snapshots = Snapshots([pooled[part] for part in rows], [(0, 1), (1, 2)])
+    snapshots = Snapshots([pooled[part] for part in rows], intervals)
     return snapshots, GroundTruth(test, times[np.concatenate(rows)], paths)

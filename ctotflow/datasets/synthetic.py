@@ -1,6 +1,5 @@
 """Populations that follow a known curve, observed with noisy timestamps."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,52 +7,14 @@ import numpy as np
 from ctotflow.arrays import Floats
 from ctotflow.checks import check_positive, check_whole
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
+from ctotflow.datasets.curves import Curve
+from ctotflow.datasets.time_laws import TimeLaw
 from ctotflow.errors import InputError
-from ctotflow.snapshots import Snapshots, check_intervals
+from ctotflow.snapshots import InverseCdf, Snapshots, check_intervals
 
 SCORING_STEPS = 50
 TEST_POINTS = 500
 MOST_ROUNDS = 1_000
-
-
-class Curve(ABC):
-    """The mean path of a population, with one or more equally likely branches."""
-
-    @abstractmethod
-    def means(self, t: Floats) -> Floats:
-        """The mean of each branch at each time, with shape (branches, len(t), d)."""
-
-    def scatter(self, means: Floats, spread: float, rng: np.random.Generator) -> Floats:
-        return means + rng.normal(0, spread, means.shape)
-
-    def sample(self, t: Floats, spread: float, rng: np.random.Generator) -> Floats:
-        """One point at each time."""
-        means = self.means(t)
-        branches = rng.integers(len(means), size=len(t))
-        return self.scatter(means[branches, np.arange(len(t))], spread, rng)
-
-
-def _polar(radius: Floats | float, angle: Floats) -> Floats:
-    return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)[None]
-
-
-class Spiral(Curve):
-    def means(self, t: Floats) -> Floats:
-        return _polar(0.4 + 0.7 * t, 1.25 * np.pi * t)
-
-
-class YShaped(Curve):
-    def means(self, t: Floats) -> Floats:
-        along = 1.5 * (t - 1)
-        return np.stack([np.c_[along, sign * np.maximum(along, 0)] for sign in (1, -1)])
-
-
-class Arch(Curve):
-    def means(self, t: Floats) -> Floats:
-        return _polar(1.0, np.pi * (1 - t / 3))
-
-    def scatter(self, means: Floats, spread: float, rng: np.random.Generator) -> Floats:
-        return means * rng.normal(1, spread, (len(means), 1))
 
 
 def synthetic(
@@ -65,11 +26,13 @@ def synthetic(
     time_noise: float,
     noise_dimensions: int,
     seed: int,
+    time_law: TimeLaw | None = None,
+    known_law: bool = False,
 ) -> Benchmark:
     """Draw snapshots of ``curve``, and fresh test points to score against.
 
-    True times are uniform over the span. The recorded time, which is the true one plus noise,
-    picks the snapshot. The outer snapshots take any overshoot, and a gap drops the point.
+    The recorded time, which is the true one plus noise, picks the snapshot. The outer snapshots
+    take any overshoot, and a gap drops the point.
 
     Args:
         curve: The mean path.
@@ -79,6 +42,8 @@ def synthetic(
         time_noise: The standard deviation of the error in recorded times.
         noise_dimensions: Further coordinates that hold only noise, of the same spread.
         seed: Draws the snapshots and, independently, the test points.
+        time_law: The law of the true times over the span. By default it is uniform.
+        known_law: Whether models are told that law.
     """
     bounds = check_intervals(intervals)
     sizes = list(size) if isinstance(size, Sequence) else [size] * len(bounds)
@@ -99,8 +64,10 @@ def synthetic(
             curve.sample(t, spread, rng), rng.normal(0, spread, (len(t), noise_dimensions))
         ]
 
-    times = _true_times(bounds, sizes, time_noise, train_rng)
-    snapshots = Snapshots([sample(t, train_rng) for t in times], bounds)
+    law = (time_law or TimeLaw()).inverse_cdf(bounds[0, 0], bounds[-1, 1])
+    times = _true_times(bounds, sizes, law, time_noise, train_rng)
+    clouds = [sample(t, train_rng) for t in times]
+    snapshots = Snapshots(clouds, bounds, inverse_cdf=law if known_law else None)
     grid = np.linspace(*snapshots.span, SCORING_STEPS + 1)
     truth = GroundTruth(
         marginals=[sample(np.full(TEST_POINTS, t), test_rng) for t in grid],
@@ -111,13 +78,13 @@ def synthetic(
 
 
 def _true_times(
-    intervals: Floats, sizes: Sequence[int], noise: float, rng: np.random.Generator
+    intervals: Floats, sizes: Sequence[int], law: InverseCdf, noise: float, rng: np.random.Generator
 ) -> list[Floats]:
     windows = intervals.copy()
     windows[0, 0], windows[-1, 1] = -np.inf, np.inf
     kept = [np.empty(0) for _ in sizes]
     for _ in range(MOST_ROUNDS):
-        true = rng.uniform(intervals[0, 0], intervals[-1, 1], sum(sizes))
+        true = np.asarray(law(rng.random(sum(sizes))))
         recorded = true + rng.normal(0, noise, len(true))
         for j, (start, end) in enumerate(windows):
             kept[j] = np.append(kept[j], true[(start <= recorded) & (recorded < end)])[: sizes[j]]

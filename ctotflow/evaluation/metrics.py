@@ -8,7 +8,7 @@ from dtaidistance import dtw_ndim
 from scipy import stats
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ctotflow.arrays import Floats
 from ctotflow.errors import NumericalError
@@ -16,7 +16,11 @@ from ctotflow.errors import NumericalError
 
 def wasserstein(x: Floats, y: Floats) -> float:
     """The exact 1-Wasserstein distance between two point clouds, under the Euclidean metric."""
-    cost = cdist(x, y)
+    return transport_cost(cdist(x, y))
+
+
+def transport_cost(cost: Floats) -> float:
+    """The least cost of moving equal masses from the rows to the columns."""
     if not np.isfinite(cost).all():
         raise NumericalError("W1 is undefined for points that are not finite.")
     distance, log = ot.emd2([], [], cost, numItermax=sys.maxsize, log=True)
@@ -60,8 +64,15 @@ def times_from_paths(points: Floats, paths: Floats, times: Floats) -> Floats:
     """
     nearest, _ = KDTree(paths.reshape(-1, paths.shape[-1])).query(points)
     variance = max(np.median(nearest) ** 2, 1e-100)
-    log_density = [
-        logsumexp(cdist(points, positions, "sqeuclidean") / (-2 * variance), axis=1)
-        for positions in paths.swapaxes(0, 1)
-    ]
+    log_density = [_log_kernel_sum(points, then, variance) for then in paths.swapaxes(0, 1)]
     return times @ softmax(log_density, axis=0)
+
+
+def _log_kernel_sum(points: Floats, centres: Floats, variance: float) -> Floats:
+    """In place, and without underflow, this is several times faster than SciPy's logsumexp."""
+    terms = cdist(points, centres, "sqeuclidean")
+    terms /= -2 * variance
+    largest = terms.max(axis=1)
+    terms -= largest[:, None]
+    np.exp(terms.clip(min=-50, out=terms), out=terms)
+    return largest + np.log(terms.sum(axis=1))

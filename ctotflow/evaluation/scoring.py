@@ -2,20 +2,27 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ctotflow.arrays import Floats
-from ctotflow.datasets import Benchmark
+from ctotflow.datasets import Benchmark, GroundTruth
 from ctotflow.dynamics.flow import Flow
 from ctotflow.dynamics.trainer import one_torch_thread
 from ctotflow.errors import NumericalError
 from ctotflow.evaluation.metrics import correlations, dtw, times_from_paths, wasserstein
 from ctotflow.machine import usable_cores
+from ctotflow.snapshots import Snapshots
 
 PATH_STEPS = 50
 # Paths that stray this many times the data's own extent have diverged, though they are finite.
 DIVERGED_EXTENTS = 1_000
+
+
+class Simulation(NamedTuple):
+    paths: Floats  # (particles, PATH_STEPS + 1, d)
+    populations: Floats  # (test times, particles, d)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,25 +47,38 @@ def score(flow: Flow, benchmark: Benchmark, seed: int, test_points: int | None =
         seed: Draws the noise of an SDE.
         test_points: Use only this many test points at each time, for a quick and rough score.
     """
-    data, truth = benchmark.snapshots, benchmark.truth
-    marginals = [points[:test_points] for points in truth.marginals]
-    even, scored = (np.arange(n + 1) / n for n in (PATH_STEPS, len(marginals) - 1))
+    truth = benchmark.truth.capped(test_points)
+    simulation = simulate(flow, benchmark, truth.marginals[0], seed)
+    times = time_labels(flow, benchmark.snapshots, simulation)
+    metrics = errors(simulation, truth) | correlations(times, truth.times)
+    return Score(metrics, simulation.paths, times)
+
+
+def simulate(flow: Flow, benchmark: Benchmark, start: Floats, seed: int) -> Simulation:
+    steps = PATH_STEPS, len(benchmark.truth.marginals) - 1
+    even, scored = (np.arange(n + 1) / n for n in steps)
     shares = np.union1d(even, scored)
     with one_torch_thread():
-        simulated = flow.simulate(marginals[0], np.interp(shares, [0, 1], flow.span), seed=seed)
-    _check_extent(simulated, data.pooled)
-    paths = simulated[:, shares.searchsorted(even)]
-    populations = simulated[:, shares.searchsorted(scored)].swapaxes(0, 1)
+        states = flow.simulate(start, np.interp(shares, [0, 1], flow.span), seed=seed)
+    _check_extent(states, benchmark.snapshots.pooled)
+    paths, populations = (states[:, shares.searchsorted(part)] for part in (even, scored))
+    return Simulation(paths, populations.swapaxes(0, 1))
 
+
+def errors(simulation: Simulation, truth: GroundTruth) -> dict[str, float]:
     with ThreadPoolExecutor(usable_cores()) as pool:
-        distances = list(pool.map(wasserstein, populations[1:], marginals[1:]))
+        distances = list(pool.map(wasserstein, simulation.populations[1:], truth.marginals[1:]))
     metrics = {"wasserstein": float(np.mean(distances))}
     if truth.paths is not None:
-        metrics["dtw"] = dtw(paths, truth.paths)
-    times = flow.times
-    if not flow._infers_times:
-        times = times_from_paths(data.pooled, paths, np.interp(even, [0, 1], data.span))
-    return Score(metrics | correlations(times, truth.times), paths, times)
+        metrics["dtw"] = dtw(simulation.paths, truth.paths)
+    return metrics
+
+
+def time_labels(flow: Flow, data: Snapshots, simulation: Simulation) -> Floats:
+    """The model's own labels or, if it infers none, those that its paths imply."""
+    if flow._infers_times:
+        return flow.times
+    return times_from_paths(data.pooled, simulation.paths, np.linspace(*data.span, PATH_STEPS + 1))
 
 
 def _check_extent(paths: Floats, points: Floats) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ctotflow.arrays import Floats
 from ctotflow.files import replacing
@@ -27,12 +28,17 @@ def run_figure(data: Snapshots, times: Floats, paths: Floats, title: str) -> Fig
     return figure
 
 
-def draw_flow(axes: Axes, data: Snapshots, times: Floats, paths: Floats) -> PathCollection:
-    """Draw the first two coordinates, or the only one against time."""
-    points, lines = data.pooled, paths[:MOST_PATHS]
+def draw_flow(
+    axes: Axes, data: Snapshots, times: Floats, paths: Floats | None, *, follow: bool = True
+) -> PathCollection:
+    """Draw the first two coordinates, or the only one against time.
+
+    Args:
+        follow: Whether the view widens for paths that leave the data.
+    """
+    points = data.pooled
     if data.dimension == 1:
-        clock = np.broadcast_to(np.linspace(*data.span, lines.shape[1])[:, None], lines.shape)
-        points, lines = np.c_[times, points], np.concatenate([clock, lines], axis=-1)
+        points = np.c_[times, points]
     else:
         axes.set_aspect("equal", adjustable="datalim")
     # In random order, so that no snapshot hides another.
@@ -41,11 +47,19 @@ def draw_flow(axes: Axes, data: Snapshots, times: Floats, paths: Floats) -> Path
     dots = axes.scatter(
         points[shown, 0], points[shown, 1], c=times[shown], s=7, linewidths=0, vmin=start, vmax=end
     )
-    axes.add_collection(LineCollection(list(lines[..., :2]), colors="black", alpha=0.5, lw=0.5))
-    axes.plot(lines[:, -1, 0], lines[:, -1, 1], ".", color="black", markersize=3)
+    if paths is not None:
+        lines = paths[:MOST_PATHS, :, :2]
+        if data.dimension == 1:
+            clock = np.broadcast_to(np.linspace(start, end, lines.shape[1])[:, None], lines.shape)
+            lines = np.concatenate([clock, lines], axis=-1)
+        few = len(lines) < MOST_PATHS / 10
+        strokes = LineCollection(list(lines), colors="black", alpha=0.5, lw=1.5 if few else 0.5)
+        axes.add_collection(strokes, autolim=follow)
+        axes.add_artist(Line2D(*lines[:, -1].T, ls="", marker=".", color="black", markersize=3))
+        axes.autoscale_view()
     return dots
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
     with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=130)
+        figure.savefig(file, format="png", dpi=dpi)

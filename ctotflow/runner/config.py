@@ -14,8 +14,9 @@ from omegaconf import DictConfig, Node, OmegaConf
 from ctotflow.errors import CtotflowError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel holds the configs inside the package, and a checkout beside it.
-CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+# A wheel holds the YAML files inside the package, and a checkout beside it.
+_HOME = _PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent
+CONFIGS, EXPERIMENTS = _HOME / "configs", _HOME / "experiments"
 VERSION_BASE = "1.3"
 
 _hydra_lock = threading.Lock()

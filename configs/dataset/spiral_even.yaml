@@ -1,0 +1,7 @@
+# Snapshots 0, 2, 4 and 6 of seven.
+defaults:
+  - spiral
+  - _self_
+
+name: spiral_even
+intervals: [[0, 0.285714], [0.571429, 0.857143], [1.142857, 1.428571], [1.714286, 2]]

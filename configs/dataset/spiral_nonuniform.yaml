@@ -1,0 +1,14 @@
+# Observation times that bunch in the middle of each interval.
+defaults:
+  - spiral
+  - _self_
+
+name: spiral_nonuniform
+time_deviation: 0.2  # of each bunch
+known_law: false  # whether models are told p(t)
+load:
+  known_law: ${..known_law}
+  time_law:
+    _target_: ctotflow.datasets.Bumps
+    means: [0.5, 1.5]
+    deviation: ${dataset.time_deviation}

@@ -1,0 +1,69 @@
+"""The ways in which the paper scores one trained flow."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ctotflow.datasets import Benchmark
+from ctotflow.dynamics.flow import Flow
+from ctotflow.errors import InputError
+from ctotflow.evaluation.metrics import correlations, wasserstein
+from ctotflow.evaluation.scoring import Simulation, errors, simulate, time_labels
+
+Metrics = dict[str, float]
+
+EARLIEST_SHARE = 0.1
+HELD_OUT_POINTS = 1_000
+
+
+def true_start(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
+    """The main protocol: simulate from test points of the first instant."""
+    return errors(_from_truth(flow, benchmark, seed), benchmark.truth)
+
+
+def first_snapshot(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
+    return errors(_from_snapshot(flow, benchmark, seed), benchmark.truth)
+
+
+def estimated_start(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
+    """Simulate from the tenth of all observed points that the model labels earliest."""
+    data = benchmark.snapshots
+    times = time_labels(flow, data, _from_snapshot(flow, benchmark, seed))
+    earliest = np.argsort(times, kind="stable")[: max(1, round(EARLIEST_SHARE * len(times)))]
+    return errors(simulate(flow, benchmark, data.pooled[earliest], seed), benchmark.truth)
+
+
+def held_out(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
+    """W1 between simulated and test points, each pooled over a gap between snapshots."""
+    data, marginals = benchmark.snapshots, benchmark.truth.marginals
+    populations = _from_truth(flow, benchmark, seed).populations
+    times, rng = np.linspace(*data.span, len(marginals)), np.random.default_rng(0)
+    distances = []
+    for start, end in zip(data.intervals[:-1, 1], data.intervals[1:, 0], strict=True):
+        if inside := np.flatnonzero((start < times) & (times < end)).tolist():
+            pools = [np.concatenate([side[i] for i in inside]) for side in (populations, marginals)]
+            distances.append(wasserstein(*(rng.permutation(x)[:HELD_OUT_POINTS] for x in pools)))
+    if not distances:
+        raise InputError("The measure held_out needs a dataset with gaps between its intervals.")
+    return {"wasserstein": float(np.mean(distances))}
+
+
+def label_accuracy(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
+    times = time_labels(flow, benchmark.snapshots, _from_truth(flow, benchmark, seed))
+    return correlations(times, benchmark.truth.times)
+
+
+def _from_truth(flow: Flow, benchmark: Benchmark, seed: int) -> Simulation:
+    return simulate(flow, benchmark, benchmark.truth.marginals[0], seed)
+
+
+def _from_snapshot(flow: Flow, benchmark: Benchmark, seed: int) -> Simulation:
+    """From as many points of the first snapshot as there are test points. Their order is random."""
+    count = len(benchmark.truth.marginals[0])
+    return simulate(flow, benchmark, benchmark.snapshots.points[0][:count], seed)
+
+
+PROTOCOLS: dict[str, Callable[[Flow, Benchmark, int], Metrics]] = {
+    protocol.__name__: protocol
+    for protocol in (true_start, first_snapshot, estimated_start, held_out, label_accuracy)
+}

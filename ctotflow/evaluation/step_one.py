@@ -1,0 +1,58 @@
+"""Measurements of Step 1 alone, which train no network."""
+
+import multiprocessing
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ctotflow.datasets import Benchmark
+from ctotflow.evaluation.metrics import correlations, transport_cost
+from ctotflow.labels import TimeLabels
+from ctotflow.machine import peak_megabytes
+from ctotflow.snapshots import Snapshots
+from ctotflow.transport import Milp
+from ctotflow.transport.workers import new_signals
+
+Labeller = partial[TimeLabels]
+
+WARM_UP_POINTS = 20
+
+
+def labels(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:
+    return correlations(labeller(benchmark.snapshots).times, benchmark.truth.times)
+
+
+def cost(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:
+    """Seconds and peak memory, in a new process that has already loaded the libraries."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__])
+    with ProcessPoolExecutor(1, context) as pool:
+        return pool.submit(_timed, labeller, benchmark.snapshots).result()
+
+
+def _timed(labeller: Labeller, data: Snapshots) -> dict[str, float]:
+    labeller(Snapshots([x[:WARM_UP_POINTS] for x in data.points], data.intervals), k=4)
+    start = time.perf_counter()
+    labeller(data)
+    return {"seconds": time.perf_counter() - start, "megabytes": peak_megabytes()}
+
+
+def against_milp(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:
+    """Whether the solver's first boundary is the MILP's, and how much more it costs, in percent."""
+    x, y, *_ = benchmark.snapshots.points
+    relaxed, exact = (
+        [np.sort(side) for side in solver.boundary(x, y, labeller.keywords["k"], new_signals())]
+        for solver in (labeller.keywords["solver"], Milp())
+    )
+    costs = [transport_cost(cdist(x[i], y[j], "sqeuclidean")) for i, j in (relaxed, exact)]
+    same = all(map(np.array_equal, relaxed, exact))
+    return {"same": float(same), "excess": 100 * (costs[0] / costs[1] - 1)}
+
+
+STEP_ONE_MEASURES: dict[str, Callable[[Labeller, Benchmark], dict[str, float]]] = {
+    measure.__name__: measure for measure in (labels, cost, against_milp)
+}

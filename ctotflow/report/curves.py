@@ -1,0 +1,44 @@
+"""An experiment's summary as lines against one setting."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ctotflow.report.tables import METRICS
+
+LOGARITHMIC = ("seconds", "megabytes")
+MARKERS = "osD^vP*X"
+
+
+def curves_figure(summary: pd.DataFrame, x_label: str, log_x: bool) -> Figure:
+    """A panel for each column and metric. A band is one deviation, cut to the observed range."""
+    panels = summary.groupby(["metric", "column"], sort=False)
+    metrics, columns = (list(summary[name].unique()) for name in ("metric", "column"))
+    lines, across = (1, len(metrics)) if len(columns) == 1 else (len(metrics), len(columns))
+    figure = Figure(figsize=(max(6, 4 * across), 3.1 * lines + 0.5), layout="constrained")
+    grid = figure.subplots(lines, across, squeeze=False).reshape(len(metrics), len(columns))
+    for (metric, column), panel in panels:
+        axes = grid[metrics.index(metric), columns.index(column)]
+        for number, (label, line) in enumerate(panel.groupby("label", sort=False)):
+            _draw_line(axes, line, str(label), MARKERS[number % len(MARKERS)])
+        axes.set(title=column, xlabel=x_label, ylabel=METRICS[metric].label)
+        axes.set_xscale("log" if log_x else "linear")
+        if metric in LOGARITHMIC and panel["mean"].notna().any():
+            axes.set_yscale("log")
+        axes.grid(alpha=0.3)
+    handles, labels = grid[0, 0].get_legend_handles_labels()
+    if len(labels) > 1:
+        figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
+    return figure
+
+
+def _draw_line(axes: Axes, line: pd.DataFrame, label: str, marker: str) -> None:
+    x, mean, spread = line["x"].astype(float), line["mean"], line["std"].fillna(0)
+    (drawn,) = axes.plot(x, mean, marker=marker, markersize=4, label=label)
+    low, high = (mean - spread).clip(lower=line["min"]), (mean + spread).clip(upper=line["max"])
+    axes.fill_between(x, low, high, color=drawn.get_color(), alpha=0.2, linewidth=0)
+    for place, failed in zip(x, line["failed"], strict=True):
+        if failed:
+            corner = axes.get_xaxis_transform()
+            axes.text(place, 0.02, f"{failed} failed", transform=corner, rotation=90, size="small")
+            axes.update_datalim([(place, 1)], updatey=False)

@@ -1,0 +1,113 @@
+"""An experiment's summary as a table, in Markdown and in LaTeX."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ctotflow.report.summary import markdown, mean_and_std
+
+
+class Metric(NamedTuple):
+    label: str
+    best: str | None  # the pandas reduction that finds the best value
+
+
+METRICS = {
+    "dtw": Metric("DTW", "min"),
+    "wasserstein": Metric("W1", "min"),
+    "spearman": Metric("Spearman", "max"),
+    "pearson": Metric("Pearson", "max"),
+    "seconds": Metric("seconds", "min"),
+    "megabytes": Metric("peak memory (MB)", "min"),
+    "same": Metric("share identical", None),
+    "excess": Metric("excess cost (%)", None),
+}
+LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\^{}",
+    "~": r"\~{}",
+    "±": r"$\pm$",
+    "²": "$^2$",
+    "γ": r"$\gamma$",
+    "†": r"$\dagger$",
+    "‡": r"$\ddagger$",
+    "–": "--",
+}
+
+
+def as_markdown(summary: pd.DataFrame, digits: int) -> str:
+    def cell(ours: str, published: str, is_best: bool) -> str:
+        ours = f"**{ours}**" if is_best else ours
+        return f"{ours}<br>({published})" if published else ours
+
+    return markdown(_wide(summary, digits, cell, lambda text: text.replace("|", r"\|")))
+
+
+def as_latex(summary: pd.DataFrame, digits: int, caption: str, label: str) -> str:
+    """It needs the packages booktabs and adjustbox."""
+
+    def cell(ours: str, published: str, is_best: bool) -> str:
+        ours = rf"\textbf{{{ours}}}" if is_best else ours
+        return rf"\shortstack{{{ours} \\ \scriptsize ({published})}}" if published else ours
+
+    table = _wide(summary, digits, cell, _escaped)
+    groups = summary.drop_duplicates("row")["group"].tolist()
+    lines = []
+    for i, values in enumerate(table.to_numpy()):
+        lines += [r"\midrule"] * (i == 0 or groups[i] != groups[i - 1])
+        # The braces keep a label that starts with a bracket from being read as an option.
+        lines.append("{}" + " & ".join(values) + r" \\")
+    head = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_escaped(caption)}}}",
+        rf"\label{{tab:{label}}}",
+        r"\begin{adjustbox}{max width=\textwidth}",
+        rf"\begin{{tabular}}{{l{'c' * (table.shape[1] - 1)}}}",
+        r"\toprule",
+        " & ".join(table.columns) + r" \\",
+    ]
+    tail = [r"\bottomrule", r"\end{tabular}", r"\end{adjustbox}", r"\end{table}", ""]
+    return "\n".join([*head, *lines, *tail])
+
+
+def _escaped(text: str) -> str:
+    return "".join(LATEX.get(character, character) for character in text)
+
+
+def _wide(
+    summary: pd.DataFrame,
+    digits: int,
+    cell: Callable[[str, str, bool], str],
+    escape: Callable[[str], str],
+) -> pd.DataFrame:
+    marked = summary.assign(is_best=_is_best(summary, digits))
+
+    def entries(rows: pd.DataFrame) -> Iterator[tuple[str, str]]:
+        yield "", escape(rows["label"].iloc[0])
+        if summary["group"].any():
+            yield "Group", escape(rows["group"].iloc[0])
+        yield "Seeds", escape("–".join(map(str, dict.fromkeys(rows["seeds"].agg(["min", "max"])))))
+        yield "Budget", escape(", ".join(rows["budget"].unique()))
+        for row in rows.itertuples():
+            ours, published = map(escape, _texts(row, digits))
+            header = f"{row.column} {METRICS[row.metric].label}"
+            yield escape(header), cell(ours, published, row.is_best)
+
+    return pd.DataFrame(dict(entries(rows)) for _, rows in marked.groupby("row", sort=False))
+
+
+def _texts(row: Any, digits: int) -> tuple[str, str]:
+    ours = mean_and_std(row.mean, row.std, digits) + f", {row.failed} failed" * bool(row.failed)
+    known = pd.notna(row.published_mean)
+    return ours, mean_and_std(row.published_mean, row.published_std, 2) if known else ""
+
+
+def _is_best(summary: pd.DataFrame, digits: int) -> pd.Series:
+    """Means that print the same are equally best."""
+    means, best = summary["mean"].round(digits), pd.Series(False, summary.index)
+    for (group, _, metric), rivals in summary.groupby(["group", "column", "metric"]):
+        if group and (reduction := METRICS[metric].best):
+            best[rivals.index] = means[rivals.index] == means[rivals.index].agg(reduction)
+    return best

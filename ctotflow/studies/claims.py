@@ -1,0 +1,63 @@
+"""Checking the paper's claims against the measured means."""
+
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from ctotflow.studies.definition import Claim, Experiment
+
+HELD, IN_PART, NOT_HELD, NOT_MEASURED = "held", "held in part", "did not hold", "not measured"
+
+
+def judge(experiment: Experiment, summary: pd.DataFrame) -> pd.DataFrame:
+    """A row for each claim, with its verdict and the closest comparison in each column."""
+    rows = []
+    for claim in experiment.claims:
+        columns = claim.columns or list(experiment.columns)
+        outcomes, evidence = zip(
+            *(_compare(experiment, claim, summary, c) for c in columns), strict=True
+        )
+        if None in outcomes:
+            verdict = NOT_MEASURED
+        else:
+            verdict = HELD if all(outcomes) else IN_PART if any(outcomes) else NOT_HELD
+        if len(experiment.columns) > 1:
+            evidence = tuple(
+                f"{name}: {text}" for name, text in zip(columns, evidence, strict=True)
+            )
+        rows.append((claim.text, verdict, "; ".join(evidence)))
+    return pd.DataFrame(rows, columns=["Claim", "Verdict", "Closest comparison"])
+
+
+def _compare(
+    experiment: Experiment, claim: Claim, summary: pd.DataFrame, column: str
+) -> tuple[bool | None, str]:
+    bound, sign = (claim.below, 1) if claim.below else (claim.above, -1)
+    assert bound is not None
+    table = summary[summary["metric"] == (claim.metric or experiment.metrics[-1])]
+    own = _means(table, claim.rows, [column], claim.x)
+    if bound.value is not None:
+        limits = pd.Series([bound.value])
+    else:
+        chosen = bound.rows or claim.rows, bound.columns or [column], bound.x or claim.x
+        limits = bound.times * _means(table, *chosen)
+    if own.empty or limits.empty or own.hasnans or limits.hasnans:
+        return None, "–"
+    worst, limit = sign * (sign * own).max(), sign * (sign * limits).min()
+    held = bool(sign * worst < sign * limit)
+    # As many digits as it takes to tell the two apart.
+    digits = next((n for n in range(3, 7) if f"{worst:.{n}g}" != f"{limit:.{n}g}"), 3)
+    relation = "<" if worst < limit else ">" if worst > limit else "="
+    return held, f"{worst:.{digits}g} {relation} {limit:.{digits}g}" + ("" if held else " ✗")
+
+
+def _means(
+    table: pd.DataFrame, rows: list[str] | None, columns: list[str], xs: list[Any] | None
+) -> pd.Series:
+    """The chosen means. A cell that is named but absent counts as unmeasured."""
+    table = table[table["column"].isin(columns) & table["row"].isin(rows or table["row"])]
+    if xs is None:
+        return table["mean"]
+    wanted = list(product(table["row"].unique(), columns, xs))
+    return table.set_index(["row", "column", "x"])["mean"].reindex(wanted)

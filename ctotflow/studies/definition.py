@@ -1,0 +1,172 @@
+"""The schema of an experiment's file. docs/experiments.md describes it with examples."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from omegaconf import MISSING, DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from ctotflow.checks import check_choice, check_whole
+from ctotflow.errors import InputError
+from ctotflow.report.tables import METRICS
+from ctotflow.runner.config import EXPERIMENTS
+
+VIEWS = ("table", "curves", "gallery")
+
+
+@dataclass
+class Row:
+    """A row of a table, a line of a plot or a kind of panel."""
+
+    method: str = ""  # the entry of shared/methods.yaml that it extends; by default, its own key
+    label: str = MISSING
+    set: str = ""  # overrides, separated by spaces
+    group: str = ""  # the best of each group is bold
+    note: str = ""
+    published: str = ""  # mean±std for each column and, within it, each metric
+    measure: str = ""  # by default, the experiment's
+    panel: str = ""  # by default, the experiment's
+    x: list[Any] | None = None  # the values of the axis that it takes; by default, all
+    cut_seeds: int | None = None  # the most seeds, when the budget cuts this model down
+
+
+@dataclass
+class Axis:
+    key: str = MISSING
+    label: str = MISSING
+    values: list[Any] = MISSING
+    shown: list[Any] | None = None  # in a gallery; by default, all
+    log: bool = True
+
+
+@dataclass
+class Cells:
+    """A choice of cells. What is left out means all, or what the claim itself chose."""
+
+    rows: list[str] | None = None
+    columns: list[str] | None = None
+    x: list[Any] | None = None
+
+
+@dataclass
+class Bound(Cells):
+    """A number, or a multiple of the mean of each chosen cell."""
+
+    value: float | None = None
+    times: float = 1.0
+
+
+@dataclass
+class Claim(Cells):
+    """In each column, the mean of every chosen cell lies below, or above, a bound."""
+
+    text: str = MISSING
+    metric: str = ""  # by default, the experiment's last
+    below: Bound | None = None
+    above: Bound | None = None
+
+
+@dataclass
+class Smoke:
+    """What changes at ``budget=smoke``."""
+
+    set: str = ""
+    x: list[Any] | None = None
+
+
+@dataclass
+class Experiment:
+    name: str = MISSING
+    title: str = MISSING
+    order: int = 1_000  # its place in the index
+    about: str = ""
+    views: list[str] = field(default_factory=lambda: ["table"])
+    measure: str = "true_start"
+    metrics: list[str] = field(default_factory=lambda: ["dtw", "wasserstein"])
+    digits: int = 2
+    seeds: int = 5
+    vary: str = "seed"  # or dataset.seed
+    columns: dict[str, str] = MISSING  # each label's overrides
+    rows: dict[str, Row] = MISSING
+    x: Axis | None = None
+    panel: str = "paths"
+    across: int = 4  # panels in each line of a gallery
+    figure_per_column: bool = False
+    claims: list[Claim] = field(default_factory=list)
+    smoke: Smoke = field(default_factory=Smoke)
+
+    @property
+    def kind(self) -> str:
+        return "tables" if self.views[0] == "table" else "figures"
+
+
+def shipped() -> list[Experiment]:
+    return sorted(map(read, EXPERIMENTS.glob("*.yaml")), key=lambda experiment: experiment.order)
+
+
+def select(names: list[str]) -> list[Experiment]:
+    """The experiments for names, paths of YAML files, and ``tables``, ``figures`` or ``all``."""
+    known, chosen = shipped(), []
+    for name in names:
+        if name.endswith((".yaml", ".yml")):
+            chosen.append(read(Path(name)))
+        else:
+            check_choice("experiment", name, {"all", "tables", "figures", *(e.name for e in known)})
+            chosen += [e for e in known if name in ("all", e.kind, e.name)]
+    return list({experiment.name: experiment for experiment in chosen}.values())
+
+
+def read(path: Path) -> Experiment:
+    try:
+        content = OmegaConf.load(path)
+        if not isinstance(content, DictConfig) or not isinstance(content.get("rows"), DictConfig):
+            raise InputError("It must be a mapping, with a mapping under rows.")
+        methods = OmegaConf.load(EXPERIMENTS / "shared" / "methods.yaml")
+        for key, row in content.rows.items():
+            content.rows[key] = _extended(methods, key, row or {})
+        merged = OmegaConf.merge(OmegaConf.structured(Experiment(name=path.stem)), content)
+        experiment = OmegaConf.to_object(merged)
+        assert isinstance(experiment, Experiment)
+        _check(experiment)
+    except (OSError, UnicodeError, YAMLError, OmegaConfBaseException, InputError) as error:
+        reason = " ".join(str(error).split())
+        raise InputError(f"{path} is not a usable experiment: {reason}") from error
+    return experiment
+
+
+def _extended(methods: Any, key: str, row: Any) -> Any:
+    if not isinstance(row, DictConfig | dict):
+        raise InputError(f"The row {key} must be a mapping, such as {{set: model=ot_cfm}}.")
+    if "method" in row:
+        check_choice("method", row["method"], list(methods))
+    method = methods.get(row.get("method", key), {"label": key})
+    return OmegaConf.merge(method, row, {"set": f"{method.get('set', '')} {row.get('set', '')}"})
+
+
+def _check(experiment: Experiment) -> None:
+    check_whole("seeds", experiment.seeds)
+    check_choice("vary", experiment.vary, ("seed", "dataset.seed"))
+    for part in ("views", "metrics", "columns", "rows"):
+        if not getattr(experiment, part):
+            raise InputError(f"{part} is empty.")
+    for metric in experiment.metrics:
+        check_choice("metric", metric, METRICS)
+    for view in experiment.views:
+        check_choice("view", view, VIEWS)
+        if view != "gallery" and (view == "curves") != bool(experiment.x):
+            raise InputError("Curves need an axis x, and a table cannot have one.")
+    cells = len(experiment.columns) * len(experiment.metrics)
+    for key, row in experiment.rows.items():
+        if len(row.published.split()) not in (0, cells):
+            raise InputError(f"The row {key} needs {cells} published values.")
+    for claim in experiment.claims:
+        if (claim.below is None) == (claim.above is None):
+            raise InputError(f"The claim {claim.text!r} needs one of below and above.")
+        check_choice("metric", claim.metric or experiment.metrics[-1], experiment.metrics)
+        for choice in filter(None, (claim, claim.below, claim.above)):
+            for name in choice.rows or ():
+                check_choice("row", name, experiment.rows)
+            for name in choice.columns or ():
+                check_choice("column", name, experiment.columns)

@@ -1,0 +1,110 @@
+"""The cells of an experiment: what each one runs, and where its results are kept."""
+
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+
+from ctotflow.checks import check_choice, check_whole
+from ctotflow.errors import InputError
+from ctotflow.evaluation.protocols import PROTOCOLS
+from ctotflow.evaluation.step_one import STEP_ONE_MEASURES
+from ctotflow.runner.config import CONFIGS, compose, plain
+from ctotflow.studies.definition import Experiment
+from ctotflow.studies.store import Entry, Seeds
+
+# The measure of a row that is only drawn.
+NOTHING = "nothing"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One config, with its replicates.
+
+    Attributes:
+        budget: ``paper`` if the model has the paper's parameters, whatever budget was asked for.
+    """
+
+    row: str
+    column: str
+    x: Any
+    overrides: tuple[str, ...]
+    measure: str
+    seeds: tuple[Seeds, ...]
+    budget: str
+    entry: Entry
+
+
+def configured(overrides: Sequence[str], dataset_seed: int | None = None) -> DictConfig:
+    config = deepcopy(_composed(tuple(overrides)))
+    if dataset_seed is not None:
+        config.dataset.seed = dataset_seed
+    return config
+
+
+@cache
+def _composed(overrides: tuple[str, ...]) -> DictConfig:
+    # Hydra refuses to choose from a group twice, so the last value of each key is kept.
+    last = {item.partition("=")[0]: item for item in overrides}
+    try:
+        return compose(list(last.values()))
+    except HydraException as error:
+        raise InputError(f"Cannot apply {' '.join(last.values())}: {error}") from error
+
+
+def cells(experiment: Experiment, given: Sequence[str], folder: Path) -> Iterator[Cell]:
+    """Overrides apply in the order: the user's, the column's, the row's, the axis's."""
+    smoke, axis = _composed(tuple(given)).budget.name == "smoke", experiment.x
+    for (column, settings), (key, row) in product(
+        experiment.columns.items(), experiment.rows.items()
+    ):
+        measure = row.measure or experiment.measure
+        check_choice("measure", measure, [*PROTOCOLS, *STEP_ONE_MEASURES, NOTHING])
+        values = ((smoke and experiment.smoke.x) or row.x or axis.values) if axis else [None]
+        for x in values:
+            overrides = [*given, *settings.split(), *row.set.split()]
+            overrides += experiment.smoke.set.split() if smoke else []
+            overrides += [f"{axis.key}={x}"] if axis else []
+            config = _composed(tuple(overrides))
+            budget = _budget(config) if measure in PROTOCOLS else "paper"
+            count = min(experiment.seeds, (budget != "paper" and row.cut_seeds) or experiment.seeds)
+            seeds = _seeds(config, 1 if smoke else count, experiment.vary)
+            entry = _entry(config, measure, folder)
+            yield Cell(key, column, x, tuple(overrides), measure, seeds, budget, entry)
+
+
+def _budget(config: DictConfig) -> str:
+    paper = OmegaConf.merge(config, {"budget": OmegaConf.load(CONFIGS / "budget" / "paper.yaml")})
+    return "paper" if plain(paper.model) == plain(config.model) else str(config.budget.name)
+
+
+def _seeds(config: DictConfig, count: int, vary: str) -> tuple[Seeds, ...]:
+    data, model = config.dataset.seed, config.seed
+    check_whole("dataset.seed", data, minimum=0)
+    check_whole("seed", model, minimum=0)
+    return tuple(
+        Seeds(data, model + i) if vary == "seed" else Seeds(data + i, model) for i in range(count)
+    )
+
+
+def labeller_of(config: DictConfig) -> DictConfig:
+    labeller = OmegaConf.select(config, "model.method.pairs.labeller")
+    if labeller is None:
+        raise InputError(f"model={config.model.name} has no Step 1 to measure or draw.")
+    return labeller
+
+
+def _entry(config: DictConfig, measure: str, folder: Path) -> Entry:
+    dataset = {key: value for key, value in plain(config.dataset.load).items() if key != "seed"}
+    if measure in STEP_ONE_MEASURES:
+        name, work = "step_1", {"labeller": plain(labeller_of(config))}
+    else:
+        name = config.model.name
+        work = {"model": plain(config.model.method), "test_points": config.budget.test_points}
+    return Entry.of(folder, f"{config.dataset.name}-{name}", {"dataset": dataset, **work})

@@ -1,0 +1,90 @@
+"""The files of an experiment, and the index that shows them all."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from ctotflow.files import write_text
+from ctotflow.report.curves import curves_figure
+from ctotflow.report.figures import save_figure
+from ctotflow.report.summary import markdown
+from ctotflow.report.tables import as_latex, as_markdown
+from ctotflow.studies import claims, collect, gallery
+from ctotflow.studies.definition import Experiment
+from ctotflow.studies.grid import Cell
+
+FIGURE_DPI = 90
+INTRODUCTION = """# Results
+
+Written by `make tables` and `make figures` from the runs in `runs/`.
+
+A cell gives our mean ± standard deviation over seeds, and in parentheses the value **published** by
+Kawano et al. (arXiv:2505.17354). Bold marks our best mean in each group. Budget `paper` means the
+paper's parameters, and `cpu` a model cut down to run without a GPU. In a plot, a line is a mean and
+its band one standard deviation. Panels show the first seed.
+
+A verdict compares means, by the rule in the experiment's file. It is no test of significance.
+The closest comparison gives the claim's worst case, with ✗ where it fails.
+"""
+
+
+class Page(NamedTuple):
+    text: str
+    tables: dict[str, pd.DataFrame]
+    figures: list[Path]
+
+
+def write_page(experiment: Experiment, cells: Sequence[Cell], folder: Path) -> Page:
+    name, home = experiment.name, folder / experiment.kind
+    runs = collect.run_rows(experiment, cells)
+    summary = collect.summary(experiment, cells, runs)
+    tables = {} if summary.empty else {f"{name}.csv": summary, f"{name}_runs.csv": runs}
+    for file, table in tables.items():
+        write_text(home / file, table.to_csv(index=False, float_format="%.6g"))
+    files, figures = list(tables), []
+    notes = list(dict.fromkeys(row.note for row in experiment.rows.values() if row.note))
+    parts = [f"## {experiment.title}", experiment.about.strip()]
+
+    if experiment.x and "curves" in experiment.views:
+        figures.append(home / f"{name}.png")
+        plot = curves_figure(summary, experiment.x.label, experiment.x.log)
+        save_figure(plot, figures[-1], FIGURE_DPI)
+    if "gallery" in experiment.views:
+        for ending, figure in gallery.figures(experiment, cells):
+            figures.append(home / f"{name}{ending}.png")
+            save_figure(figure, figures[-1], FIGURE_DPI)
+    parts += [f"![{experiment.title}]({path.name})" for path in figures]
+    if "table" in experiment.views:
+        parts.append(as_markdown(summary, experiment.digits).strip())
+        legend = "Mean ± std over seeds; published values are in parentheses."
+        caption = " ".join([f"{experiment.title}.", legend, *notes])
+        files.append(f"{name}.tex")
+        write_text(home / files[-1], as_latex(summary, experiment.digits, caption, name))
+    parts += notes
+    if experiment.claims:
+        parts.append(markdown(claims.judge(experiment, summary)).strip())
+    parts.append(" · ".join([f"`make {name}`", *(f"[{file}]({file})" for file in files)]))
+    text = "\n\n".join(filter(None, parts)) + "\n"
+    write_text(home / f"{name}.md", text)
+    return Page(text, {Path(file).stem: table for file, table in tables.items()}, figures)
+
+
+def write_index(experiments: Sequence[Experiment], folder: Path) -> None:
+    """Join the pages that exist. A README that someone else wrote is left alone."""
+    index = folder / "README.md"
+    if index.exists() and not index.read_bytes().startswith(INTRODUCTION.encode()[:36]):
+        return
+    contents, pages = [], []
+    for experiment in experiments:
+        path = folder / experiment.kind / f"{experiment.name}.md"
+        if path.exists():
+            text = path.read_text("utf-8")
+            pages.append(re.sub(r"\]\((?=[^/)]+\))", f"]({experiment.kind}/", text))
+            anchor = re.sub(r"[^\w\- ]", "", experiment.title.lower()).replace(" ", "-")
+            verdicts = claims.HELD, claims.IN_PART, claims.NOT_HELD
+            counts = {f"Claims that {v}": text.count(f" | {v} | ") or "" for v in verdicts}
+            contents.append({"Experiment": f"[{experiment.title}](#{anchor})", **counts})
+    write_text(index, "\n".join([INTRODUCTION, markdown(pd.DataFrame(contents)), *pages]))

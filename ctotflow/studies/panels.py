@@ -1,0 +1,149 @@
+"""The panels of a gallery. Each draws one dataset, and perhaps one model, on a set of axes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
+from omegaconf import DictConfig
+
+from ctotflow.arrays import Floats
+from ctotflow.datasets import Benchmark
+from ctotflow.dynamics.flow import Flow, load
+from ctotflow.evaluation.scoring import simulate
+from ctotflow.report.figures import MOST_PATHS, draw_flow
+from ctotflow.runner.config import build
+from ctotflow.smoothing import SmoothedDistribution
+from ctotflow.studies.grid import Cell, configured, labeller_of
+
+GREY = "0.82"
+SMOOTHED_AT = 0.5
+
+
+@dataclass
+class Scene:
+    """The first replicate of a cell. Each part is made when a panel asks for it."""
+
+    cell: Cell
+
+    @cached_property
+    def config(self) -> DictConfig:
+        return configured(self.cell.overrides, self.cell.seeds[0].dataset)
+
+    @cached_property
+    def benchmark(self) -> Benchmark:
+        return build(self.config.dataset.load)
+
+    @cached_property
+    def flow(self) -> Flow:
+        return load(self.cell.entry.model_path(self.cell.seeds[0]))
+
+    @cached_property
+    def labels(self) -> Floats:
+        return build(labeller_of(self.config))(self.benchmark.snapshots).times
+
+
+def truth(axes: Axes, scene: Scene) -> None:
+    known = scene.benchmark.truth
+    draw_flow(axes, scene.benchmark.snapshots, known.times, known.paths)
+
+
+def snapshots(axes: Axes, scene: Scene) -> None:
+    data = scene.benchmark.snapshots
+    draw_flow(axes, data, data.intervals.mean(axis=1)[data.membership], scene.benchmark.truth.paths)
+
+
+def paths(axes: Axes, scene: Scene) -> None:
+    """The view stays on the data, so that panels can be compared."""
+    benchmark, seed = scene.benchmark, scene.cell.seeds[0].model
+    data, start = benchmark.snapshots, benchmark.truth.marginals[0][:MOST_PATHS]
+    middles = data.intervals.mean(axis=1)[data.membership]
+    times = scene.flow.times if scene.flow._infers_times else middles
+    draw_flow(axes, data, times, simulate(scene.flow, benchmark, start, seed).paths, follow=False)
+
+
+def labels(axes: Axes, scene: Scene) -> None:
+    """Test points from any gap between the snapshots are grey."""
+    data, marginals = scene.benchmark.snapshots, scene.benchmark.truth.marginals
+    for t, points in zip(np.linspace(*data.span, len(marginals)), marginals, strict=True):
+        if not ((data.intervals[:, 0] <= t) & (t <= data.intervals[:, 1])).any():
+            _dots(axes, points[:40], GREY)
+    draw_flow(axes, data, scene.labels, None)
+
+
+def subsets(axes: Axes, scene: Scene) -> None:
+    """Each subset has a colour, and is numbered outwards from the first boundary."""
+    data = scene.benchmark.snapshots
+    ranks = np.unique(scene.labels, return_inverse=True)[1]
+    last = ranks[data.membership == 0].max()
+    for rank in range(ranks.max() + 1):
+        points = data.pooled[ranks == rank]
+        number = rank - last - (rank <= last)
+        colour = colormaps["tab10"](rank % 10)
+        _dots(axes, points, colour, alpha=1 if abs(number) == 1 else 0.35)
+        place = np.median(points, axis=0)
+        axes.text(place[0], place[1], f"{number:+}", ha="center", va="center", weight="bold")
+    axes.set_aspect("equal", adjustable="datalim")
+
+
+def smoothed(axes: Axes, scene: Scene) -> None:
+    data = scene.benchmark.snapshots
+    times = data.clock.to_model(scene.labels)
+    weights = SmoothedDistribution(data.pooled, times, scene.config.model.gamma).weights(
+        SMOOTHED_AT
+    )
+    _dots(axes, data.pooled, GREY)
+    _dots(axes, data.pooled, "C3", alpha=weights / weights.max())
+    axes.set_aspect("equal", adjustable="datalim")
+
+
+def histogram(axes: Axes, scene: Scene) -> None:
+    axes.hist(scene.benchmark.snapshots.pooled[:, 0], bins=30)
+    axes.set(xlabel="x", ylabel="points")
+
+
+def label_error(axes: Axes, scene: Scene) -> None:
+    axes.plot(scene.benchmark.truth.times, scene.labels, ".", markersize=2)
+    axes.axline((0, 0), slope=1, color="black", linestyle="--", linewidth=1)
+    axes.set(xlabel="true time", ylabel="inferred time")
+
+
+def speed(axes: Axes, scene: Scene) -> None:
+    """The learned speed at each point and its label, against the true path's."""
+    data, flow = scene.benchmark.snapshots, scene.flow
+    step = 1e-3 * data.clock.unit
+    for t in np.unique(flow.times):
+        points = data.pooled[flow.times == t]
+        moves = flow.simulate(points, [t, t + step])[:, 1] - points
+        axes.plot(points[:, 0], np.linalg.norm(moves, axis=1) / step, "C0.", markersize=2)
+    if (true_paths := scene.benchmark.truth.paths) is not None:
+        velocities = np.gradient(
+            true_paths[0], np.linspace(*data.span, true_paths.shape[1]), axis=0
+        )
+        axes.plot(true_paths[0, :, 0], np.linalg.norm(velocities, axis=1), "k--", linewidth=1)
+    axes.set(xlabel="x", ylabel="speed", ylim=(0, max(2.5, axes.get_ylim()[1])))
+
+
+def losses(axes: Axes, scene: Scene) -> None:
+    curve = pd.Series(scene.flow.losses)
+    axes.plot(curve, color=GREY, linewidth=0.5)
+    axes.plot(curve.rolling(max(1, len(curve) // 15), center=True).mean())
+    axes.set(xlabel="step", ylabel="loss")
+
+
+def _dots(axes: Axes, points: Floats, colour: ColorType, alpha: Floats | float = 1) -> None:
+    axes.scatter(points[:, 0], points[:, 1], 8, color=colour, alpha=alpha, linewidths=0)  # type: ignore[arg-type]
+
+
+Panel = Callable[[Axes, Scene], None]
+
+WITH_MODEL: tuple[Panel, ...] = (paths, speed, losses)
+COLOURED_BY_TIME: tuple[Panel, ...] = (truth, snapshots, paths, labels)
+PANELS: dict[str, Panel] = {
+    panel.__name__: panel
+    for panel in (*WITH_MODEL, *COLOURED_BY_TIME, subsets, smoothed, histogram, label_error)
+}

@@ -1,0 +1,28 @@
+title: Synthetic datasets across data seeds
+order: 50
+about: |
+  This table is ours. The paper varies only the network's seed; here each of ten draws of the data
+  trains one network, of seed 0.
+seeds: 10
+vary: dataset.seed
+columns:
+  Spiral: dataset=spiral
+  Y-shaped: dataset=y_shaped
+  Arch: dataset=arch
+rows:
+  ctot_ode: {}
+  i_cfm: {}
+  ot_cfm: {}
+  ot_cfm_midpoint: {}
+  mfm: {}
+  slingshot: {}
+  ctot_sde: {}
+  sf2m_i: {}
+  sf2m_exact: {}
+claims:
+  - text: CT-OT Flow (ODE) has a lower W1 than the paper's other ODE methods, across draws of the data.
+    rows: [ctot_ode]
+    below: {rows: [i_cfm, ot_cfm, mfm, slingshot]}
+  - text: CT-OT Flow (SDE) has a lower W1 than the paper's other SDE methods, across draws of the data.
+    rows: [ctot_sde]
+    below: {rows: [sf2m_i, sf2m_exact]}

@@ -1,0 +1,21 @@
+title: Error against K
+order: 210
+about: |
+  All else is as in the first table.
+views: [curves]
+columns:
+  Spiral: dataset=spiral
+  Y-shaped: dataset=y_shaped
+  Arch: dataset=arch
+rows:
+  ctot_ode: {}
+  ctot_sde: {}
+x: {key: model.k, label: K, values: [1, 5, 20, 50, 100, 150, 500]}
+smoke: {x: [1, 100]}
+claims:
+  - text: K = 1 gives a higher W1 than K = 100.
+    x: [1]
+    above: {x: [100]}
+  - text: So does too large a K (500).
+    x: [500]
+    above: {x: [100]}

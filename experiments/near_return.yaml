@@ -1,0 +1,30 @@
+title: The near-return failure
+order: 310
+about: |
+  A circle whose end comes within a small angle of its beginning, over ten draws of the data.
+views: [curves, gallery]
+measure: labels
+metrics: [spearman]
+digits: 3
+seeds: 10
+vary: dataset.seed
+across: 3
+columns:
+  Circle: dataset=near_return
+rows:
+  snapshots: {panel: snapshots, measure: nothing}
+  labels: {panel: labels}
+x:
+  key: dataset.gap
+  label: gap (°)
+  log: false
+  values: [0, 5, 10, 15, 20, 25, 30, 45, 60]
+  shown: [0, 15, 30]
+smoke: {x: [0, 30]}
+claims:
+  - text: With a gap of 30° or more, the order is almost perfect (Spearman over 0.97).
+    x: [30, 45, 60]
+    above: {value: 0.97}
+  - text: With no gap, it is clearly wrong (under 0.9).
+    x: [0]
+    below: {value: 0.9}

@@ -1,0 +1,17 @@
+title: Trajectories under non-uniform times
+order: 170
+about: |
+  The models of the table on non-uniform observation times.
+views: [gallery]
+metrics: [wasserstein]
+columns:
+  Spiral: dataset=spiral_nonuniform
+rows:
+  truth: {}
+  ctot_ode: {}
+  i_cfm: {}
+  ot_cfm: {}
+  ot_cfm_midpoint: {}
+  ctot_sde: {}
+  sf2m_i: {}
+  sf2m_exact: {}

@@ -1,0 +1,25 @@
+# What a row of an experiment starts from, when its key or its `method` is one of these.
+ctot_ode: {label: CT-OT Flow (ODE), group: ODE, set: model=ctot_ode}
+i_cfm: {label: I-CFM, group: ODE, set: model=i_cfm}
+ot_cfm: {label: OT-CFM, group: ODE, set: model=ot_cfm}
+ot_cfm_midpoint:
+  label: OT-CFM at midpoints
+  group: ODE
+  set: model=ot_cfm_midpoint
+trajectorynet:
+  label: TrajectoryNet‡
+  group: ODE
+  set: model=trajectorynet
+  cut_seeds: 3
+  note: &cut ‡ At budget cpu, this model has fewer steps, smaller batches and a coarser solver than in the paper.
+mfm: {label: MFM, group: ODE, set: model=mfm}
+slingshot:
+  label: Slingshot†
+  group: ODE
+  set: model=slingshot model.root=oracle
+  note: † As in the paper, Slingshot is told which cluster is truly the earliest. No other method is.
+ctot_sde: {label: CT-OT Flow (SDE), group: SDE, set: model=ctot_sde}
+sf2m_i: {label: "[SF]²M-I", group: SDE, set: model=sf2m_i}
+sf2m_exact: {label: "[SF]²M-Exact", group: SDE, set: model=sf2m_exact}
+enot: {label: ENOT‡, group: SDE, set: model=enot, cut_seeds: 3, note: *cut}
+truth: {label: true times, measure: nothing, panel: truth}

@@ -1,0 +1,29 @@
+title: Typhoon tracks
+order: 40
+about: |
+  Errors on held-out tracks. Our filter keeps 576 tracks of the archive's 2019 edition, and the
+  paper's keeps 528 of a later one.
+seeds: 10
+columns:
+  Typhoon: dataset=typhoon
+rows:
+  ctot_ode: {published: 16.59±0.25 0.35±0.05}
+  ot_cfm: {published: 17.16±0.07 0.48±0.01}
+  ot_cfm_midpoint: {}
+  ctot_sde: {published: 16.48±0.28 0.36±0.05}
+  sf2m_exact: {published: 17.10±0.07 0.49±0.01}
+claims:
+  - text: CT-OT Flow (ODE) has a lower W1 than the paper's other ODE methods.
+    rows: [ctot_ode]
+    below: {rows: [ot_cfm]}
+  - text: CT-OT Flow (SDE) has a lower W1 than the paper's other SDE methods.
+    rows: [ctot_sde]
+    below: {rows: [sf2m_exact]}
+  - text: CT-OT Flow (ODE) has a lower DTW than the paper's other ODE methods.
+    rows: [ctot_ode]
+    metric: dtw
+    below: {rows: [ot_cfm]}
+  - text: CT-OT Flow (SDE) has a lower DTW than the paper's other SDE methods.
+    rows: [ctot_sde]
+    metric: dtw
+    below: {rows: [sf2m_exact]}

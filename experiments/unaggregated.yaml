@@ -1,0 +1,26 @@
+title: Trajectories on unaggregated EB
+order: 180
+about: |
+  Each of the five samples is a snapshot. The paper judges this by eye. W1 here compares paths
+  with the held-out cells of each sample, at equally spaced times.
+views: [gallery, table]
+metrics: [wasserstein]
+columns:
+  EB: dataset=eb_unaggregated
+rows:
+  truth: {label: samples}
+  ctot_ode: {}
+  i_cfm: {}
+  ot_cfm: {}
+  ot_cfm_midpoint: {}
+  trajectorynet: {}
+  mfm: {}
+  slingshot: {}
+  ctot_sde: {}
+  sf2m_i: {}
+  sf2m_exact: {}
+  enot: {}
+claims:
+  - text: CT-OT Flow keeps closer to the data than [SF]²M (by W1).
+    rows: [ctot_sde]
+    below: {rows: [sf2m_i, sf2m_exact]}

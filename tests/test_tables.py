@@ -1,0 +1,69 @@
+"""Tables and verdicts, from summaries written by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ctotflow.report.tables import as_latex, as_markdown
+from ctotflow.studies.claims import judge
+from ctotflow.studies.definition import Bound, Claim, Experiment
+
+MEANS = {"a": (0.301, 0.9), "b": (0.304, 0.5), "c_1": (0.7, np.nan), "aside": (0.1, 0.1)}
+GROUPS = {"a": "ODE", "b": "ODE", "c_1": "SDE", "aside": ""}
+
+
+def summary(metric="wasserstein"):
+    same = {"x": None, "metric": metric, "std": 0.01, "seeds": 5, "failed": 0, "budget": "paper"}
+    unknown = {"published_mean": np.nan, "published_std": np.nan}
+    return pd.DataFrame(
+        {"row": row, "label": row, "group": GROUPS[row], "column": column, "mean": mean}
+        | same
+        | unknown
+        for row, means in MEANS.items()
+        for column, mean in zip("LR", means, strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("metric", "bold"),
+    [
+        ("wasserstein", [[True, False], [True, True], [True, False], [False, False]]),
+        ("spearman", [[True, True], [True, False], [True, False], [False, False]]),
+    ],
+)
+def test_the_best_of_each_group_is_bold_ties_included(metric, bold):
+    lines = as_markdown(summary(metric), digits=2).splitlines()[2:]
+    assert [["**" in cell for cell in line.split(" | ")[-2:]] for line in lines] == bold
+
+
+def test_latex_escapes_its_text():
+    text = as_latex(summary(), 2, "100% [SF]²M & γ", "name")
+    assert r"100\% [SF]$^2$M \& $\gamma$" in text
+    assert r"c\_1 & SDE & 5 & paper & \textbf{0.70 $\pm$ 0.01} & -- \\" in text
+    assert text.isascii()
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict", "evidence"),
+    [
+        (
+            {"rows": ["aside"], "below": Bound(rows=["a", "b"])},
+            "held",
+            "L: 0.1 < 0.301; R: 0.1 < 0.5",
+        ),
+        (
+            {"rows": ["a"], "below": Bound(rows=["b"])},
+            "held in part",
+            "L: 0.301 < 0.304; R: 0.9 > 0.5 ✗",
+        ),
+        (
+            {"rows": ["a", "b"], "columns": ["R"], "above": Bound(columns=["L"], times=2)},
+            "did not hold",
+            "R: 0.5 < 0.608 ✗",
+        ),
+        ({"above": Bound(value=0)}, "not measured", "L: 0.1 > 0; R: –"),
+    ],
+)
+def test_a_claim_is_judged_by_its_worst_case(claim, verdict, evidence):
+    experiment = Experiment(columns={"L": "", "R": ""}, claims=[Claim(text="?", **claim)])
+    assert judge(experiment, summary()).iloc[0].tolist() == ["?", verdict, evidence]
