@@ -10,7 +10,7 @@ columns:
 rows:
   ctot_ode: {}
   ctot_sde: {}
-x: {key: model.k, label: K, values: [1, 5, 20, 50, 100, 150, 500]}
+x: {key: model.k, label: K, values: [1, 10, 50, 100, 150, 500]}
 smoke: {x: [1, 100]}
 claims:
   - text: K = 1 gives a higher W1 than K = 100.

@@ -5,6 +5,7 @@ about: |
   snapshot for a method that infers none.
 views: [gallery]
 metrics: [wasserstein]
+seeds: 1
 figure_per_column: true
 columns:
   Spiral: dataset=spiral

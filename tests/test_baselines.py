@@ -30,7 +30,7 @@ def there_and_back():
         ("mfm", {"epochs": 40, "learning_rate": 3e-3}),
         ("mfm", {"epochs": 40, "learning_rate": 3e-3, "metric": "rbf", "centres": 10}),
         ("enot", {"steps": 200, "drift_updates": 5, "sde_steps": 5, "width": 32, "depth": 2}),
-        ("trajectorynet", {"steps": 150, "ode_steps": 1, "width": 16, "learning_rate": 0.02}),
+        ("trajectorynet", {"steps": 150, "width": 16, "learning_rate": 0.02}),
     ],
 )
 def test_three_snapshots_are_joined_forward_and_backward(there_and_back, model, settings):
@@ -95,9 +95,9 @@ def test_rbf_is_one_on_the_data_and_large_away_from_it(rng):
 
 def random_field(dimension, rng):
     field = NormalisingField(dimension, 0.0, [0, 1], width=8, depth=3)
-    for layer in field.layers:
-        layer.initialise(rng)
-        layer.matrix.data *= 3
+    field.initialise(rng)
+    for matrix in field.matrices:
+        matrix.data *= 3
     return field
 
 

@@ -6,11 +6,14 @@ defaults:
 name: cpu
 enot:
   steps: 300
-  sde_steps: 20
+  sde_steps: 15
   batch_size: 128
   learning_rate: 3.0e-4
 trajectorynet:
-  steps: 800
-  ode_steps: 3
-  batch_size: 128
-  learning_rate: 5.0e-3
+  steps: 600
+  tolerance: 1.0e-3  # at 1e-2, training begins to gain from the solver's error
+  adjoint: false
+  batch_size: 64
+  learning_rate: 7.0e-3
+  anneal: true
+  gradient_clip: 1.0

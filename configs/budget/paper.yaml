@@ -10,6 +10,9 @@ enot:
   learning_rate: 1.0e-4
 trajectorynet:
   steps: 10000
-  ode_steps: null
+  tolerance: 1.0e-5
+  adjoint: true
   batch_size: 1000
   learning_rate: 1.0e-3
+  anneal: false
+  gradient_clip: null

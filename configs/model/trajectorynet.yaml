@@ -9,16 +9,20 @@ steps: ${budget.trajectorynet.steps}
 batch_size: ${budget.trajectorynet.batch_size}  # from each snapshot
 learning_rate: ${budget.trajectorynet.learning_rate}
 weight_decay: 1.0e-5
+anneal: ${budget.trajectorynet.anneal}  # whether the rate falls to a tenth, along a cosine
+gradient_clip: ${budget.trajectorynet.gradient_clip}
 sigma: 0.1  # noise added to the training points
 top_k_weight: 0.0  # of the penalty on distance from the data
-ode_steps: ${budget.trajectorynet.ode_steps}  # Runge–Kutta steps between snapshots; null is dopri5
-tolerance: 1.0e-5  # of dopri5
+tolerance: ${budget.trajectorynet.tolerance}  # of the solver, dopri5
+adjoint: ${budget.trajectorynet.adjoint}  # or else gradients go back through its steps
 
 method:
   _target_: ctotflow.baselines.TrajectoryNet
   steps: ${..steps}
   weight_decay: ${..weight_decay}
+  anneal: ${..anneal}
+  gradient_clip: ${..gradient_clip}
   sigma: ${..sigma}
   top_k_weight: ${..top_k_weight}
-  ode_steps: ${..ode_steps}
+  adjoint: ${..adjoint}
   tolerance: ${..tolerance}

@@ -9,12 +9,12 @@ point of snapshot j back to snapshot j−1, or to the standard normal base if j 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torchdiffeq import odeint, odeint_adjoint
 
@@ -27,43 +27,44 @@ from ctotflow.errors import NumericalError
 from ctotflow.machine import torch_device
 
 TAU = 0.5
+# Between two snapshots. A healthy flow needs tens.
+MOST_SOLVER_STEPS = 500
 # The regulariser is the mean distance to this many nearest points, beyond a free radius.
 TOP_K, FREE_RADIUS = 5, 0.1
 
 
-class GatedLayer(nn.Module):
-    """(Wz + b) ⊙ sigmoid(a·r + a₀) + e·r, which at a given r is an affine map."""
-
-    def __init__(self, inputs: int, outputs: int) -> None:
-        super().__init__()
-        self.matrix = nn.Parameter(torch.zeros(inputs, outputs))
-        self.vectors = nn.Parameter(torch.zeros(4, outputs))
-
-    def initialise(self, rng: np.random.Generator) -> None:
-        """By the law of ``torch.nn.Linear``. The gate and the shift have one input, r."""
-        bound = len(self.matrix) ** -0.5
-        self.matrix.data = as_tensor(bound * rng.uniform(-1, 1, self.matrix.shape))
-        self.vectors.data = as_tensor(
-            np.c_[[bound, 1, 1, 1]] * rng.uniform(-1, 1, self.vectors.shape)
-        )
-
-    def forward(self, r: Tensor | float) -> tuple[Tensor, Tensor]:
-        bias, slope, intercept, shift = self.vectors
-        gate = torch.sigmoid(slope * r + intercept)
-        return self.matrix * gate, bias * gate + shift * r
-
-
 class NormalisingField(PiecewiseField, kind="trajectorynet"):
+    """A tanh network whose layers compute (Wz + b) ⊙ sigmoid(a·r + a₀) + e·r."""
+
     def __init__(
         self, dimension: int, diffusion: float, knots: Sequence[float], width: int, depth: int
     ) -> None:
         super().__init__(dimension, diffusion, knots, width=width, depth=depth)
-        sizes = pairwise([dimension, *[width] * depth, dimension])
-        self.layers = nn.ModuleList(GatedLayer(*size) for size in sizes)
+        inputs, self.widths = [dimension, *[width] * depth], [*[width] * depth, dimension]
+        self.matrices = nn.ParameterList(map(torch.zeros, inputs, self.widths))
+        # Each holds all the layers' units side by side.
+        self.bias, self.slope, self.intercept, self.shift = (
+            nn.Parameter(torch.zeros(sum(self.widths))) for _ in range(4)
+        )
+
+    def initialise(self, rng: np.random.Generator) -> None:
+        """By the law of ``torch.nn.Linear``. The gate and the shift have one input, r."""
+        for parameter in self.parameters():
+            parameter.data = as_tensor(rng.uniform(-1, 1, parameter.shape))
+        for matrix, bias in zip(self.matrices, self.bias.data.split(self.widths), strict=True):
+            matrix.data /= len(matrix) ** 0.5
+            bias /= len(matrix) ** 0.5
+
+    def layers(self, r: float) -> list[tuple[Tensor, Tensor]]:
+        """At a given r, each layer is an affine map: a matrix and a bias."""
+        gates = self.intercept.add(self.slope, alpha=r).sigmoid()
+        biases = (self.bias * gates).add(self.shift, alpha=r)
+        parts = self.matrices.parameters(), gates.split(self.widths), biases.split(self.widths)
+        return [(matrix * gate, bias) for matrix, gate, bias in zip(*parts, strict=True)]
 
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
         piece, share, duration = self.locate(t)
-        *hidden, (matrix, bias) = (layer(TAU * (piece + 2 - share)) for layer in self.layers)
+        *hidden, (matrix, bias) = self.layers(TAU * (piece + 2 - share))
         for inner_matrix, inner_bias in hidden:
             x = torch.addmm(inner_bias, x, inner_matrix).tanh()
         return -TAU / duration * torch.addmm(bias, x, matrix)
@@ -74,7 +75,7 @@ class NormalisingField(PiecewiseField, kind="trajectorynet"):
         The Jacobian travels through the layers with the point, which spares autograd a second
         derivative for each dimension.
         """
-        *hidden, (matrix, bias) = (layer(r) for layer in self.layers)
+        *hidden, (matrix, bias) = self.layers(float(r))
         z, jacobian = state[:, :-1], None
         for inner_matrix, inner_bias in hidden:
             z = torch.addmm(inner_bias, z, inner_matrix).tanh()
@@ -98,25 +99,25 @@ class TrajectoryNet(Baseline):
     weight_decay: float
     sigma: float
     top_k_weight: float
-    ode_steps: int | None
+    adjoint: bool
     tolerance: float
+    gradient_clip: float | None
+    anneal: bool
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_whole("steps", self.steps)
         for name in ("weight_decay", "sigma", "top_k_weight"):
             check_positive(name, getattr(self, name), or_zero=True)
-        if self.ode_steps is not None:
-            check_whole("ode_steps", self.ode_steps)
         check_positive("tolerance", self.tolerance)
+        if self.gradient_clip is not None:
+            check_positive("gradient_clip", self.gradient_clip)
 
     def learn(
         self, clouds: Sequence[Floats], knots: list[float], rng: np.random.Generator
     ) -> tuple[NormalisingField, Floats]:
         field = NormalisingField(clouds[0].shape[1], 0.0, knots, self.width, self.depth)
-        for layer in field.layers:
-            assert isinstance(layer, GatedLayer)
-            layer.initialise(rng)
+        field.initialise(rng)
 
         def new_batch() -> Batch:
             points = self.draw(clouds, rng)
@@ -125,7 +126,12 @@ class TrajectoryNet(Baseline):
 
         likelihood = Likelihood(field, self, as_tensor(np.concatenate(clouds)))
         batches = (new_batch() for _ in progress(self.steps, "Training"))
-        train(likelihood, batches, torch_device(self.accelerator))
+        try:
+            train(likelihood, batches, torch_device(self.accelerator))
+        except AssertionError as error:  # how torchdiffeq reports that it cannot go on
+            raise NumericalError(
+                "Training diverged: the ODE became too stiff to solve. Lower learning_rate."
+            ) from error
         return field.requires_grad_(False), checked_losses(likelihood.losses)
 
 
@@ -140,9 +146,19 @@ class Likelihood(pl.LightningModule):
         self.register_buffer("data", data)
         self.losses: list[float] = []
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
+    def configure_optimizers(self) -> OptimizerLRScheduler:
         rate, decay = self.settings.learning_rate, self.settings.weight_decay
-        return torch.optim.Adam(self.parameters(), rate, weight_decay=decay, fused=True)
+        optimizer = torch.optim.Adam(self.parameters(), rate, weight_decay=decay, fused=True)
+        if not self.settings.anneal:
+            return optimizer
+        cosine = torch.optim.lr_scheduler.CosineAnnealingLR(
+            optimizer, self.settings.steps, rate / 10
+        )
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.settings.gradient_clip is not None:
+            nn.utils.clip_grad_norm_(self.parameters(), self.settings.gradient_clip)
 
     def training_step(self, batch: Batch) -> Tensor:
         loss = -self.log_density(batch.points).mean()
@@ -165,16 +181,16 @@ class Likelihood(pl.LightningModule):
         return (base + change).reshape(points.shape[:2])
 
     def carry(self, state: Tensor, start: float, end: float) -> Tensor:
-        steps, tolerance = self.settings.ode_steps, self.settings.tolerance
-        clock = torch.linspace(start, end, (steps or 1) + 1, device=state.device)
-        if steps:
-            return odeint(self.field, state, clock, method="rk4")[-1]
-        try:
-            return odeint_adjoint(self.field, state, clock, rtol=tolerance, atol=tolerance)[-1]
-        except AssertionError as error:
-            raise NumericalError(
-                "Training diverged: the ODE solver could not go on. Lower learning_rate."
-            ) from error
+        """The steps must adapt. Given fixed ones, training learns to gain from their error."""
+        solve = odeint_adjoint if self.settings.adjoint else odeint
+        clock, tolerance = state.new_tensor([start, end]), self.settings.tolerance
+        options = {
+            "first_step": (end - start) / 2,
+            "step_t": clock[1:],
+            "max_num_steps": MOST_SOLVER_STEPS,
+            "dtype": state.dtype,
+        }
+        return solve(self.field, state, clock, rtol=tolerance, atol=tolerance, options=options)[-1]
 
     def distance_to_data(self, points: Tensor) -> Tensor:
         with torch.no_grad():
