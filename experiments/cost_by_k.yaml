@@ -1,7 +1,7 @@
 title: Time and memory against K
 order: 290
 about: |
-  As above, at N = 5,000. Sinkhorn is left out, since at this size it needs a GPU.
+  Step 1 at N = 5,000, measured as for the figure against N.
 views: [curves]
 measure: cost
 metrics: [megabytes, seconds]
@@ -11,6 +11,7 @@ columns:
 rows:
   exact: {set: solver=exact}
   network_simplex: {set: solver=network_simplex}
+  sinkhorn: {set: solver=sinkhorn}
   screening: {set: solver=screening}
   minibatch: {set: solver=minibatch}
 x: {key: model.k, label: K, values: [10, 100, 1000]}

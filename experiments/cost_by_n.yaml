@@ -13,7 +13,7 @@ columns:
 rows:
   exact: {set: solver=exact, x: [100, 1000, 5000, 10000, 100000]}
   network_simplex: {set: solver=network_simplex, x: [100, 1000, 5000]}
-  sinkhorn: {set: solver=sinkhorn, x: [100, 1000]}
+  sinkhorn: {set: solver=sinkhorn, x: [100, 1000, 5000]}
   screening: {set: solver=screening, x: [100, 1000, 5000, 10000]}
   minibatch: {set: solver=minibatch}
 x: {key: dataset.size, label: N, values: [100, 1000, 5000, 10000, 100000, 1000000]}

@@ -23,6 +23,7 @@ def benchmark():
     files = {
         "bifurcation": "Bifurcation.npy",
         "eb": "EB_phate_embedding.csv",
+        "eb_unaggregated": "EB_phate_embedding.csv",
         "typhoon": "bst_all.zip",
     }
 

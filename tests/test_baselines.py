@@ -14,13 +14,14 @@ from ctotflow.dynamics.networks import Mlp, Networks
 from ctotflow.runner.config import build, compose
 
 CPU = torch.device("cpu")
+SMALL_ENOT = {"drift_updates": 5, "width": 32, "depth": 2, "learning_rate": 2e-3}
 
 
 @pytest.fixture(scope="module")
-def there_and_back():
-    """Normal clouds with means 0, 1.5 and 0.5, which the baselines place at times 0, 1 and 3."""
+def advancing():
+    """Normal clouds with means 0.8, 1.6 and 2.4, placed at times 0, 1 and 3."""
     rng = np.random.default_rng(0)
-    clouds = [rng.normal(mean, 0.4, (1000, 1)) for mean in (0, 1.5, 0.5)]
+    clouds = [rng.normal(mean, 0.4, (1000, 1)) for mean in (0.8, 1.6, 2.4)]
     return ct.Snapshots(clouds, [(0, 1), (1, 2), (3, 4)])
 
 
@@ -29,23 +30,22 @@ def there_and_back():
     [
         ("mfm", {"epochs": 40, "learning_rate": 3e-3}),
         ("mfm", {"epochs": 40, "learning_rate": 3e-3, "metric": "rbf", "centres": 10}),
-        ("enot", {"steps": 200, "drift_updates": 5, "sde_steps": 5, "width": 32, "depth": 2}),
-        ("trajectorynet", {"steps": 150, "width": 16, "learning_rate": 0.02}),
+        ("enot", {"steps": 200, "sde_steps": 5, **SMALL_ENOT}),
+        ("trajectorynet", {"steps": 150, "width": 16, "depth": 2, "learning_rate": 0.04}),
     ],
 )
-def test_three_snapshots_are_joined_forward_and_backward(there_and_back, model, settings):
-    flow = ct.fit(there_and_back, model, budget="cpu", **settings)
-    forward = flow.simulate(there_and_back.points[0], [0, 1, 3])[..., 0]
-    backward = flow.simulate(there_and_back.points[2], [3, 1, 0])[:, ::-1, 0]
+def test_three_snapshots_are_joined_forward_and_backward(advancing, model, settings):
+    flow = ct.fit(advancing, model, budget="cpu", **settings)
+    forward = flow.simulate(advancing.points[0], [0, 1, 3])[..., 0]
+    backward = flow.simulate(advancing.points[2], [3, 1, 0])[:, ::-1, 0]
     for paths in (forward, backward):
-        assert_allclose(paths.mean(axis=0), [0, 1.5, 0.5], atol=0.2)
+        assert_allclose(paths.mean(axis=0), [0.8, 1.6, 2.4], atol=0.15)
         assert_allclose(paths.std(axis=0), 0.4, atol=0.13)
 
 
 def test_enot_finds_the_entropic_coupling_of_two_normal_laws(rng):
     data = ct.Snapshots([rng.normal(0, 1, 2000), rng.normal(1, 1, 2000)], [(0, 1), (1, 2)])
-    settings = {"steps": 250, "drift_updates": 5, "sde_steps": 8, "width": 32, "depth": 2}
-    flow = ct.fit(data, "enot", budget="cpu", epsilon=1.0, **settings)
+    flow = ct.fit(data, "enot", budget="cpu", epsilon=1.0, steps=300, sde_steps=8, **SMALL_ENOT)
     ends = flow.simulate(data.points[0], [0, 1])[..., 0]
     # The Schrödinger bridge between unit normal laws has the covariance (√(4 + ε²) − ε)/2.
     covariance = (5**0.5 - 1) / 2
@@ -94,7 +94,7 @@ def test_rbf_is_one_on_the_data_and_large_away_from_it(rng):
 
 
 def random_field(dimension, rng):
-    field = NormalisingField(dimension, 0.0, [0, 1], width=8, depth=3)
+    field = NormalisingField(dimension, 0.0, [0, 1, 3], width=8, depth=3)
     field.initialise(rng)
     for matrix in field.matrices:
         matrix.data *= 3
@@ -113,11 +113,11 @@ def test_trajectorynets_divergence_is_the_trace_of_autograds_jacobian(rng):
 def test_trajectorynets_densities_are_those_of_its_simulated_points(rng, budget):
     settings = build(compose(["model=trajectorynet", f"budget={budget}"]).model.method)
     field, grid = random_field(1, rng), torch.linspace(-8, 8, 801)[:, None]
-    densities = Likelihood(field, settings, grid).log_density(torch.stack([grid, grid])).exp()
+    densities = Likelihood(field, settings, grid).log_density(grid.expand(3, -1, -1)).exp()
     assert_allclose(torch.trapezoid(densities, dx=0.02), 1, atol=1e-3)
-    flow = ct.Flow(field, ct.snapshots.Clock(0, 1), False, np.zeros(1), (0, 1), np.zeros(1))
-    moved = flow.simulate(grid, [0, 1])[:, 1, 0]
-    before, after = (densities.cumsum(dim=1) - densities / 2) * 0.02
+    flow = ct.Flow(field, ct.snapshots.Clock(0, 1), False, np.zeros(1), (0, 3), np.zeros(1))
+    moved = flow.simulate(grid, [0, 3])[:, 1, 0]
+    before, _, after = (densities.cumsum(dim=1) - densities / 2) * 0.02
     assert (before - after).abs().max() > 0.02
     assert_allclose(np.interp(moved, grid[:, 0], after), before, atol=2e-3)
 

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from scipy.stats import norm
 
 import ctotflow as ct
@@ -111,3 +112,24 @@ def test_only_storms_with_every_record_are_kept():
 def test_a_wrong_archive_is_refused(content, message):
     with pytest.raises(ValueError, match=message):
         parse_tracks(content)
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_times_follow_a_law_that_models_are_told_only_on_request(benchmark, known):
+    line = benchmark("line", size=5000, known_law=known)
+    # The density 5|t − 1| + 1 has the mass 2.5d² + d within d of the middle, on either side.
+    distances = np.abs(line.truth.times - 1)
+    assert stats.kstest(distances, lambda d: (2.5 * d**2 + d) / 3.5).pvalue > 0.01
+    median = line.snapshots.quantile_times(1, np.array([0.5]))
+    assert median == pytest.approx(1 + (18.5**0.5 - 1) / 5 if known else 1.5, abs=1e-4)
+
+
+def test_the_near_return_stops_short_by_its_gap(benchmark):
+    (path,) = benchmark("near_return", gap=30).truth.paths
+    assert np.degrees(np.arctan2(path[[0, -1], 1], path[[0, -1], 0])) == pytest.approx([0, -30])
+
+
+def test_unaggregated_eb_has_the_same_cells_in_five_snapshots(benchmark):
+    pooled, apart = (benchmark(name).snapshots for name in ("eb", "eb_unaggregated"))
+    assert (sum(apart.sizes[:2]), sum(apart.sizes[2:]), len(apart)) == (*pooled.sizes, 5)
+    assert (np.sort(apart.pooled, axis=0) == np.sort(pooled.pooled, axis=0)).all()

@@ -3,7 +3,7 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
-from ctotflow.dynamics.fields import Field, MlpField
+from ctotflow.dynamics.fields import Field, MlpField, PiecewiseField
 from ctotflow.dynamics.integrate import integrate
 
 
@@ -52,3 +52,18 @@ def test_the_score_changes_sign_with_the_direction():
 def test_simulation_puts_nothing_on_the_cpu(rng):
     field = MlpField(2, diffusion=0.1, width=4, depth=2).to("meta")
     assert integrate(field, torch.zeros(3, 2, device="meta"), [0, 0.02], rng).device.type == "meta"
+
+
+class ThereAndBack(PiecewiseField):
+    def drift(self, t, x, direction):
+        piece, _, duration = self.locate(t)
+        return torch.full_like(x, (1, -1)[piece] / duration)
+
+
+@pytest.mark.parametrize("times", [[0, 1], [1, 0], [0, 0.313, 1], [1, 0.313, 0]])
+def test_no_step_crosses_a_jump_in_the_drift(rng, times):
+    field, start = ThereAndBack(1, 0.0, knots=[0, 0.313, 1]), torch.zeros(1, 1).double()
+    expected = [t == 0.313 for t in times]
+    assert integrate(field, start, times, rng).flatten().tolist() == pytest.approx(
+        list(map(float, expected)), abs=1e-12
+    )

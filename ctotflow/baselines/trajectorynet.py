@@ -75,7 +75,7 @@ class NormalisingField(PiecewiseField, kind="trajectorynet"):
         The Jacobian travels through the layers with the point, which spares autograd a second
         derivative for each dimension.
         """
-        *hidden, (matrix, bias) = self.layers(float(r))
+        *hidden, (matrix, bias) = self.layers(r.item())
         z, jacobian = state[:, :-1], None
         for inner_matrix, inner_bias in hidden:
             z = torch.addmm(inner_bias, z, inner_matrix).tanh()
