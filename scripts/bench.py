@@ -1,4 +1,4 @@
-"""Measure speed against scripts/reference.py, and write results/speed.md.
+"""Measure speed against scripts/reference.py, and write the table in docs/speed.md.
 
 Every measurement has a process of its own, so that peak memory is its alone, and is timed after
 a warm-up that covers imports and compilation. Name ``step1`` or ``training`` to print one part.
@@ -23,7 +23,8 @@ from ctotflow.files import write_text
 from ctotflow.machine import peak_megabytes, usable_cores
 from ctotflow.runner.config import build, compose
 
-RESULTS = Path(__file__).resolve().parents[1] / "results" / "speed.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "speed.md"
+START, END = "<!-- make bench -->\n", "<!-- end -->\n"
 HEADER = "| Work | Reference | ctotflow | Ratio | Peak memory | Notes |\n|---|--:|--:|--:|--:|---|"
 SEEDS, STEPS, BATCH, BATCHES = 20, 5_000, 1_000, 20
 
@@ -176,11 +177,10 @@ def main(chosen: Sequence[str]) -> None:
             rows.append(line)
     if not chosen:
         memory = psutil.virtual_memory().total / 2**30
-        intro = (
-            f"# Speed\n\nWritten by `make bench` on {usable_cores()} cores ({processor()}) with "
-            f"{memory:.0f} GiB of memory.\n[docs/speed.md](../docs/speed.md) gives the method.\n"
-        )
-        write_text(RESULTS, "\n".join([intro, HEADER, *rows, ""]))
+        machine = f"On {usable_cores()} cores ({processor()}) with {memory:.0f} GiB of memory:\n"
+        page = PAGE.read_text("utf-8")
+        table = "\n".join([machine, HEADER, *rows, ""])
+        write_text(PAGE, page.partition(START)[0] + START + table + END + page.partition(END)[2])
 
 
 if __name__ == "__main__":
