@@ -1,6 +1,7 @@
 """The ``ctotflow`` command."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 
@@ -32,6 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     modes = table.add_mutually_exclusive_group()
     modes.add_argument("--force", action="store_true", help="run again what is already stored")
     modes.add_argument("--status", action="store_true", help="only list what is stored")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Tables hold ± and γ, which a narrow code page must not turn into a crash.
+        sys.stdout.reconfigure(errors="replace")
     options, rest = parser.parse_known_args(arguments)
     try:
         if options.command == "run":

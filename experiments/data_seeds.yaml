@@ -2,7 +2,7 @@ title: Synthetic datasets across data seeds
 order: 50
 about: |
   This table is ours. The paper varies only the network's seed; here each of ten draws of the data
-  trains one network, of seed 0.
+  trains one network, of seed 0. TrajectoryNet and ENOT are left out, for their cost.
 seeds: 10
 vary: dataset.seed
 columns:

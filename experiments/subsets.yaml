@@ -1,14 +1,15 @@
 title: The subsets of Step 1
 order: 190
 about: |
-  With K = 5, for legibility. The boundary subsets are −1 and +1, and the chains run outwards from
-  them.
+  With K = 10, for legibility. On the left, the boundary subsets of the earlier snapshot (blue) and
+  the later (red). On the right, the chains of subsets that run outwards from them.
 views: [gallery]
-panel: subsets
 measure: nothing
+across: 2
 columns:
-  Spiral: dataset=spiral
-  Y-shaped: dataset=y_shaped
-  Arch: dataset=arch
+  Spiral: dataset=spiral model.k=10
+  Y-shaped: dataset=y_shaped model.k=10
+  Arch: dataset=arch model.k=10
 rows:
-  exact: {set: model.k=5}
+  boundary: {panel: boundary}
+  chains: {panel: subsets}

@@ -12,6 +12,7 @@ import venv
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+LIST_EXPERIMENTS = "from ctotflow.studies.definition import shipped; print(shipped())"
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 
 
@@ -35,6 +36,8 @@ def check(requirement: str, folder: Path, commit: str | None, *overrides: str) -
     (record,) = folder.glob("outputs/**/run.json")
     if (recorded := json.loads(record.read_text())["commit"]) != commit:
         sys.exit(f"The run recorded the commit {recorded}, not {commit}.")
+    if "synthetic" not in output(python, "-c", LIST_EXPERIMENTS, cwd=folder):
+        sys.exit("The experiments were not installed.")
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -161,14 +162,32 @@ def test_a_wrong_definition_is_refused_before_any_run(table, tmp_path, changes, 
     assert not list(tmp_path.rglob("*.jsonl"))
 
 
+def test_a_definition_is_read_in_any_unicode_and_refused_in_a_code_page(tmp_path):
+    path = define(tmp_path)
+    text, expected = path.read_text("utf-8"), definition.read(path)
+    for encoding in ("utf-8-sig", "utf-16"):
+        path.write_text(text, encoding)
+        assert definition.read(path) == expected
+    path.write_text(text, "cp1252")
+    with pytest.raises(ct.InputError, match="Save it as UTF-8"):
+        definition.read(path)
+
+
 def test_only_models_that_the_budget_cuts_are_marked_and_have_fewer_seeds(tmp_path):
     (experiment,) = definition.select(["scrna"])
-    experiment.columns.pop("EB")
+    experiment = replace(experiment, columns={"EB": "dataset=eb"})
     for budget, cut in (("cpu", {"enot", "trajectorynet"}), ("paper", set())):
         for cell in grid.cells(experiment, [f"budget={budget}"], tmp_path):
             assert (cell.budget, len(cell.seeds)) == (
                 ("cpu", 3) if cell.row in cut else ("paper", 10)
             )
+
+
+def test_the_committed_runs_still_open_under_their_keys():
+    (experiment,) = definition.select(["typhoon"])
+    for cell in grid.cells(experiment, ["budget=cpu"], Path(__file__).parents[1] / "results"):
+        records = cell.entry.records()
+        assert all(records[seeds, cell.measure].metrics["wasserstein"] > 0 for seeds in cell.seeds)
 
 
 def test_a_damaged_or_newer_file_of_runs_is_refused_and_kept(tmp_path):

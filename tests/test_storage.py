@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +32,12 @@ def test_models_of_every_format_version_still_open(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     paths = ct.load(path).simulate(expected["x0"], expected["times"])
     assert_allclose(paths, expected["paths"], atol=1e-4)
+
+
+def test_a_baselines_model_opens_in_a_new_process():
+    program = "import sys, ctotflow; print(ctotflow.load(sys.argv[1]))"
+    command = [sys.executable, "-c", program, SAVED / "version_1_enot.npz"]
+    assert "model='enot'" in subprocess.check_output(command, text=True)
 
 
 class Trap:

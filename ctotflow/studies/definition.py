@@ -1,12 +1,15 @@
 """The schema of an experiment's file. docs/experiments.md describes it with examples."""
 
 from dataclasses import dataclass, field
+from functools import cache
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
+from yaml.reader import ReaderError
 
 from ctotflow.checks import check_choice, check_whole
 from ctotflow.errors import InputError
@@ -102,6 +105,7 @@ class Experiment:
         return "tables" if self.views[0] == "table" else "figures"
 
 
+@cache
 def shipped() -> list[Experiment]:
     return sorted(map(read, EXPERIMENTS.glob("*.yaml")), key=lambda experiment: experiment.order)
 
@@ -120,23 +124,31 @@ def select(names: list[str]) -> list[Experiment]:
 
 def read(path: Path) -> Experiment:
     try:
-        content = OmegaConf.load(path)
+        # From bytes, the parser finds UTF-16 by its mark.
+        content = OmegaConf.load(BytesIO(path.read_bytes()))
         if not isinstance(content, DictConfig) or not isinstance(content.get("rows"), DictConfig):
             raise InputError("It must be a mapping, with a mapping under rows.")
-        methods = OmegaConf.load(EXPERIMENTS / "shared" / "methods.yaml")
         for key, row in content.rows.items():
-            content.rows[key] = _extended(methods, key, row or {})
+            content.rows[key] = _extended(key, row or {})
         merged = OmegaConf.merge(OmegaConf.structured(Experiment(name=path.stem)), content)
         experiment = OmegaConf.to_object(merged)
         assert isinstance(experiment, Experiment)
         _check(experiment)
-    except (OSError, UnicodeError, YAMLError, OmegaConfBaseException, InputError) as error:
+    except ReaderError as error:
+        raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from error
+    except (OSError, YAMLError, OmegaConfBaseException, InputError) as error:
         reason = " ".join(str(error).split())
         raise InputError(f"{path} is not a usable experiment: {reason}") from error
     return experiment
 
 
-def _extended(methods: Any, key: str, row: Any) -> Any:
+@cache
+def _methods() -> Any:
+    return OmegaConf.to_container(OmegaConf.load(EXPERIMENTS / "shared" / "methods.yaml"))
+
+
+def _extended(key: str, row: Any) -> Any:
+    methods = _methods()
     if not isinstance(row, DictConfig | dict):
         raise InputError(f"The row {key} must be a mapping, such as {{set: model=ot_cfm}}.")
     if "method" in row:

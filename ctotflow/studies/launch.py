@@ -7,12 +7,10 @@ import sys
 import time
 import traceback
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from uuid import uuid4
 
 import hydra
-from omegaconf import DictConfig
 
 from ctotflow.errors import CtotflowError
 from ctotflow.files import write_text
@@ -54,13 +52,12 @@ def _multirun(tasks: Sequence[Task], overrides: Sequence[str], scratch: Path) ->
         return
     place = [f"hydra.sweep.dir={json.dumps(str(scratch), ensure_ascii=False)}"]
     sys.argv[1:] = ["--multirun", *QUIET, *place, *overrides, f"+task=range({len(tasks)})"]
-    job = partial(_run, tasks, scratch)
-    hydra.main(str(CONFIGS), None, VERSION_BASE)(lambda config: job(config))()
+    hydra.main(str(CONFIGS), None, VERSION_BASE)(lambda job: _run(tasks, job.task, scratch))()
 
 
-def _run(tasks: Sequence[Task], scratch: Path, config: DictConfig) -> None:
-    task, start = tasks[config.task], time.perf_counter()
-    place = f"[{config.task + 1}/{len(tasks)}] {task.entry.name}"
+def _run(tasks: Sequence[Task], number: int, scratch: Path) -> None:
+    task, start = tasks[number], time.perf_counter()
+    place = f"[{number + 1}/{len(tasks)}] {task.entry.name}"
     try:
         task.run()
     except Exception as error:

@@ -13,7 +13,7 @@ from ctotflow.report.figures import save_figure
 from ctotflow.report.summary import markdown
 from ctotflow.report.tables import as_latex, as_markdown
 from ctotflow.studies import claims, collect, gallery
-from ctotflow.studies.definition import Experiment
+from ctotflow.studies.definition import Experiment, shipped
 from ctotflow.studies.grid import Cell
 
 FIGURE_DPI = 90
@@ -66,7 +66,8 @@ def write_page(experiment: Experiment, cells: Sequence[Cell], folder: Path) -> P
     parts += notes
     if experiment.claims:
         parts.append(markdown(claims.judge(experiment, summary)).strip())
-    parts.append(" · ".join([f"`make {name}`", *(f"[{file}]({file})" for file in files)]))
+    target = [f"`make {name}`"] * (experiment in shipped())
+    parts.append(" · ".join([*target, *(f"[{file}]({file})" for file in files)]))
     text = "\n\n".join(filter(None, parts)) + "\n"
     write_text(home / f"{name}.md", text)
     return Page(text, {Path(file).stem: table for file, table in tables.items()}, figures)
@@ -77,7 +78,7 @@ def write_index(experiments: Sequence[Experiment], folder: Path) -> None:
     index = folder / "README.md"
     if index.exists() and not index.read_bytes().startswith(INTRODUCTION.encode()[:36]):
         return
-    contents, pages = [], []
+    contents, pages, absent = [], [], []
     for experiment in experiments:
         path = folder / experiment.kind / f"{experiment.name}.md"
         if path.exists():
@@ -87,4 +88,7 @@ def write_index(experiments: Sequence[Experiment], folder: Path) -> None:
             verdicts = claims.HELD, claims.IN_PART, claims.NOT_HELD
             counts = {f"Claims that {v}": text.count(f" | {v} | ") or "" for v in verdicts}
             contents.append({"Experiment": f"[{experiment.title}](#{anchor})", **counts})
-    write_text(index, "\n".join([INTRODUCTION, markdown(pd.DataFrame(contents)), *pages]))
+        else:
+            absent.append(f"`{experiment.name}`")
+    gaps = [f"These experiments have no results here: {', '.join(absent)}.\n"] * bool(absent)
+    write_text(index, "\n".join([INTRODUCTION, markdown(pd.DataFrame(contents)), *gaps, *pages]))

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.typing import ColorType
+from matplotlib.colors import to_rgba
 from omegaconf import DictConfig
 
 from ctotflow.arrays import Floats
@@ -75,19 +74,19 @@ def labels(axes: Axes, scene: Scene) -> None:
     draw_flow(axes, data, scene.labels, None)
 
 
-def subsets(axes: Axes, scene: Scene) -> None:
-    """Each subset has a colour, and is numbered outwards from the first boundary."""
+def boundary(axes: Axes, scene: Scene) -> None:
+    """The two subsets that meet at the first boundary."""
     data = scene.benchmark.snapshots
-    ranks = np.unique(scene.labels, return_inverse=True)[1]
-    last = ranks[data.membership == 0].max()
-    for rank in range(ranks.max() + 1):
-        points = data.pooled[ranks == rank]
-        number = rank - last - (rank <= last)
-        colour = colormaps["tab10"](rank % 10)
-        _dots(axes, points, colour, alpha=1 if abs(number) == 1 else 0.35)
-        place = np.median(points, axis=0)
-        axes.text(place[0], place[1], f"{number:+}", ha="center", va="center", weight="bold")
-    axes.set_aspect("equal", adjustable="datalim")
+    early, late = (scene.labels[data.membership == j] for j in (0, 1))
+    _dots(axes, data.pooled, GREY)
+    _dots(axes, data.points[0][early == early.max()], "C0")
+    _dots(axes, data.points[1][late == late.min()], "C3")
+
+
+def subsets(axes: Axes, scene: Scene) -> None:
+    """Each subset has a colour, from a cycle of ten."""
+    for number, label in enumerate(np.unique(scene.labels)):
+        _dots(axes, scene.benchmark.snapshots.pooled[scene.labels == label], f"C{number}")
 
 
 def smoothed(axes: Axes, scene: Scene) -> None:
@@ -97,8 +96,7 @@ def smoothed(axes: Axes, scene: Scene) -> None:
         SMOOTHED_AT
     )
     _dots(axes, data.pooled, GREY)
-    _dots(axes, data.pooled, "C3", alpha=weights / weights.max())
-    axes.set_aspect("equal", adjustable="datalim")
+    _dots(axes, data.pooled, "C3", opacity=weights / weights.max())
 
 
 def histogram(axes: Axes, scene: Scene) -> None:
@@ -135,8 +133,11 @@ def losses(axes: Axes, scene: Scene) -> None:
     axes.set(xlabel="step", ylabel="loss")
 
 
-def _dots(axes: Axes, points: Floats, colour: ColorType, alpha: Floats | float = 1) -> None:
-    axes.scatter(points[:, 0], points[:, 1], 8, color=colour, alpha=alpha, linewidths=0)  # type: ignore[arg-type]
+def _dots(axes: Axes, points: Floats, colour: str, opacity: Floats | float = 1) -> None:
+    colours = np.tile(to_rgba(colour), (len(points), 1))
+    colours[:, 3] = opacity
+    axes.scatter(points[:, 0], points[:, 1], s=8, c=colours, linewidths=0)
+    axes.set_aspect("equal", adjustable="datalim")
 
 
 Panel = Callable[[Axes, Scene], None]
@@ -145,5 +146,13 @@ WITH_MODEL: tuple[Panel, ...] = (paths, speed, losses)
 COLOURED_BY_TIME: tuple[Panel, ...] = (truth, snapshots, paths, labels)
 PANELS: dict[str, Panel] = {
     panel.__name__: panel
-    for panel in (*WITH_MODEL, *COLOURED_BY_TIME, subsets, smoothed, histogram, label_error)
+    for panel in (
+        *WITH_MODEL,
+        *COLOURED_BY_TIME,
+        boundary,
+        subsets,
+        smoothed,
+        histogram,
+        label_error,
+    )
 }

@@ -94,7 +94,8 @@ class Entry:
 
     def _read(self) -> tuple[dict[str, Any], dict[tuple[Seeds, str], Record]]:
         try:
-            header, *rows = map(json.loads, self.path.read_text("utf-8-sig").strip().splitlines())
+            lines = self.path.read_text("utf-8-sig").splitlines()
+            header, *rows = (json.loads(line) for line in lines if line.strip())
             if header["format_version"] <= FORMAT_VERSION:
                 return header["versions"], {(record := Record(**row)).key: record for row in rows}
         except FileNotFoundError:

@@ -4,12 +4,33 @@ Numba keys its disk cache on a kernel's own file. After editing a file that othe
 run ``make clean``.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+from tqdm import tqdm
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _FirstUseNotice(event.Listener):
+    """Explains the wait on a terminal. Loading a kernel from the cache raises no event."""
+
+    due = True
+
+    def on_start(self, compilation: event.Event) -> None:
+        ours = compilation.data["dispatcher"].__module__.startswith(__name__)
+        if ours and self.due and sys.stderr and sys.stderr.isatty():
+            tqdm.write("Compiling the solver. This takes half a minute, once.", file=sys.stderr)
+            self.due = False
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstUseNotice())
 
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
