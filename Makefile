@@ -12,7 +12,7 @@ run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
 	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

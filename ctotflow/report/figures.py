@@ -44,9 +44,10 @@ def draw_flow(
     # In random order, so that no snapshot hides another.
     shown = np.random.default_rng(0).permutation(len(points))[:MOST_POINTS]
     start, end = data.span
-    dots = axes.scatter(
-        points[shown, 0], points[shown, 1], c=times[shown], s=7, linewidths=0, vmin=start, vmax=end
-    )
+    # Smaller dots keep paths visible over a dense cloud.
+    size = min(7, max(1, 14_000 / len(shown)))
+    x, y = points[shown, :2].T
+    dots = axes.scatter(x, y, c=times[shown], s=size, linewidths=0, vmin=start, vmax=end)
     if paths is not None:
         lines = paths[:MOST_PATHS, :, :2]
         if data.dimension == 1:
