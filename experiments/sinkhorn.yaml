@@ -12,7 +12,7 @@ columns:
   Spiral: dataset=spiral
 rows:
   sinkhorn: {label: Sinkhorn, set: solver=sinkhorn}
-x: {key: solver.epsilon, label: ε, values: [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3]}
+x: {key: solver.epsilon, label: ε, values: [0.01, 0.03, 0.1, 0.3, 1, 3]}
 smoke: {set: dataset.size=40 model.k=4, x: [0.1, 1]}
 claims:
   - text: More regularisation gives worse labels (ε = 1 against 0.03).
