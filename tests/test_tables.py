@@ -61,6 +61,16 @@ def test_latex_escapes_its_text():
             "did not hold",
             "R: 0.5 < 0.608 ✗",
         ),
+        (
+            {"rows": ["a", "b"], "columns": ["L"], "below": Bound(columns=["R"], times=0.605)},
+            "did not hold",
+            "L: 0.304 > 0.302 ✗",
+        ),
+        (
+            {"rows": ["a", "aside"], "columns": ["L"], "below": Bound(columns=["R"], times=1.1)},
+            "held",
+            "L: 0.1 < 0.11",
+        ),
         ({"above": Bound(value=0)}, "not measured", "L: 0.1 > 0; R: –"),
     ],
 )

@@ -36,15 +36,19 @@ def _compare(
     bound, sign = (claim.below, 1) if claim.below else (claim.above, -1)
     assert bound is not None
     table = summary[summary["metric"] == (claim.metric or experiment.metrics[-1])]
-    own = _means(table, claim.rows, [column], claim.x)
-    if bound.value is not None:
-        limits = pd.Series([bound.value])
-    else:
-        chosen = bound.rows or claim.rows, bound.columns or [column], bound.x or claim.x
-        limits = bound.times * _means(table, *chosen)
-    if own.empty or limits.empty or own.hasnans or limits.hasnans:
-        return None, "–"
-    worst, limit = sign * (sign * own).max(), sign * (sign * limits).min()
+    comparisons = []
+    # Unless the bound names other rows, each row is compared with itself.
+    for row in claim.rows or table["row"].unique():
+        own = _means(table, [row], [column], claim.x)
+        if bound.value is not None:
+            limits = pd.Series([bound.value])
+        else:
+            chosen = bound.rows or [row], bound.columns or [column], bound.x or claim.x
+            limits = bound.times * _means(table, *chosen)
+        if own.empty or limits.empty or own.hasnans or limits.hasnans:
+            return None, "–"
+        comparisons.append((sign * (sign * own).max(), sign * (sign * limits).min()))
+    worst, limit = max(comparisons, key=lambda pair: sign * (pair[0] - pair[1]))
     held = bool(sign * worst < sign * limit)
     # As many digits as it takes to tell the two apart.
     digits = next((n for n in range(3, 7) if f"{worst:.{n}g}" != f"{limit:.{n}g}"), 3)
@@ -53,11 +57,11 @@ def _compare(
 
 
 def _means(
-    table: pd.DataFrame, rows: list[str] | None, columns: list[str], xs: list[Any] | None
+    table: pd.DataFrame, rows: list[str], columns: list[str], xs: list[Any] | None
 ) -> pd.Series:
     """The chosen means. A cell that is named but absent counts as unmeasured."""
-    table = table[table["column"].isin(columns) & table["row"].isin(rows or table["row"])]
+    table = table[table["column"].isin(columns) & table["row"].isin(rows)]
     if xs is None:
         return table["mean"]
-    wanted = list(product(table["row"].unique(), columns, xs))
+    wanted = list(product(rows, columns, xs))
     return table.set_index(["row", "column", "x"])["mean"].reindex(wanted)
