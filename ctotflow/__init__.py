@@ -6,13 +6,14 @@ The names in ``__all__`` are the public interface. Submodules are internal.
 from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
-from ctotflow.errors import CtotflowError, InputError, NumericalError
+from ctotflow.errors import CtotflowError, InputError, NumericalError, ReliabilityWarning
 from ctotflow.snapshots import Snapshots
 
 if TYPE_CHECKING:
     from ctotflow.dynamics.flow import Flow, load
     from ctotflow.labels import TimeLabels, infer_times
     from ctotflow.runner.fit import fit
+    from ctotflow.timing.estimate import TimeEstimates, estimate_times
 
 __version__ = metadata.version("ctotflow")
 __all__ = [
@@ -20,8 +21,11 @@ __all__ = [
     "Flow",
     "InputError",
     "NumericalError",
+    "ReliabilityWarning",
     "Snapshots",
+    "TimeEstimates",
     "TimeLabels",
+    "estimate_times",
     "fit",
     "infer_times",
     "load",
@@ -30,7 +34,9 @@ __all__ = [
 # Imported on first use, because Numba, torch and Lightning take seconds to load.
 _HOMES = {
     "Flow": "dynamics.flow",
+    "TimeEstimates": "timing.estimate",
     "TimeLabels": "labels",
+    "estimate_times": "timing.estimate",
     "fit": "runner.fit",
     "infer_times": "labels",
     "load": "dynamics.flow",

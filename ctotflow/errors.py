@@ -11,3 +11,7 @@ class InputError(CtotflowError, ValueError):
 
 class NumericalError(CtotflowError, RuntimeError):
     """A solve failed, or training or simulation diverged."""
+
+
+class ReliabilityWarning(UserWarning):
+    """The data leave a result in doubt. The message says why."""

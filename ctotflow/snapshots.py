@@ -29,6 +29,10 @@ class Clock:
     def to_user(self, times: ArrayLike) -> Floats:
         return self.origin + self.unit * np.asarray(times, dtype=np.float64)
 
+    def rate(self, times: ArrayLike) -> Floats:
+        """The model's time that passes in one unit of the user's."""
+        return np.full(np.shape(times), 1 / self.unit)
+
 
 class Snapshots:
     """Two or more point clouds, each pooled over a known time interval.

@@ -35,6 +35,10 @@ class Field(nn.Module, ABC):
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
         """The drift at points of shape (n, d), for time running forward (1) or backward (−1)."""
 
+    def velocity(self, t: float, x: Tensor) -> Tensor:
+        """The mean motion of the population, without the parts of the drift that hold it together."""
+        return self.drift(t, x, 1)
+
 
 class PiecewiseField(Field):
     """A field with a piece between each two neighbouring ``knots``. The outer pieces extend."""
@@ -63,6 +67,12 @@ class MlpField(Field, kind="mlp"):
         self.register_buffer("weights", torch.zeros(2 if diffusion else 1, self.mlp.size))
 
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
-        inputs = nn.functional.pad(x, (0, 1), value=t).expand(len(self.weights), -1, -1)
-        outputs = forward(self.mlp.unpack(self.weights), inputs)
+        outputs = self._outputs(t, x)
         return outputs[0] + direction * outputs[1] if self.diffusion else outputs[0]
+
+    def velocity(self, t: float, x: Tensor) -> Tensor:
+        return self._outputs(t, x)[0]
+
+    def _outputs(self, t: float, x: Tensor) -> Tensor:
+        inputs = nn.functional.pad(x, (0, 1), value=t).expand(len(self.weights), -1, -1)
+        return forward(self.mlp.unpack(self.weights), inputs)

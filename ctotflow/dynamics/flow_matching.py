@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 import torch
 from tqdm import tqdm
 
+from ctotflow.arrays import Floats
 from ctotflow.checks import check_choice, check_positive, check_whole
 from ctotflow.dynamics.couplings import COUPLINGS
 from ctotflow.dynamics.fields import MlpField
 from ctotflow.dynamics.flow import Flow
 from ctotflow.dynamics.method import Method, divergence, warn_of_scale
-from ctotflow.dynamics.pairs import PairSource
+from ctotflow.dynamics.pairs import Pairs, PairSource
 from ctotflow.dynamics.paths import ProbabilityPath, Regression
 from ctotflow.dynamics.stack import SeedStack
 from ctotflow.dynamics.trainer import train
@@ -27,15 +28,16 @@ BLOCK_STEPS = 50
 # Larger stacks outgrow the processor's cache and are no faster per seed.
 STACK_SEEDS = 20
 
+Sampler = Callable[[int, int, np.random.Generator], Pairs]
+
 
 @dataclass(frozen=True)
-class FlowMatching(Method):
+class Training:
     """Regress a network onto the velocity of a path between coupled pairs of points.
 
     The settings are described in ``configs/model/base/flow_matching.yaml``.
     """
 
-    pairs: Callable[[Snapshots], PairSource]
     coupling: str
     path: ProbabilityPath
     width: int
@@ -46,6 +48,7 @@ class FlowMatching(Method):
     weight_decay: float
     gradient_clip: float | None
     accelerator: str
+    anneal: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice("coupling", self.coupling, COUPLINGS)
@@ -57,46 +60,59 @@ class FlowMatching(Method):
             check_positive("gradient_clip", self.gradient_clip)
         torch_device(self.accelerator)
 
-    def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Flow | NumericalError]:
-        warn_of_scale(data)
-        source = self.pairs(data)
+    def learn(
+        self, sampler: Sampler, dimension: int, seeds: Sequence[int]
+    ) -> Iterator[tuple[MlpField, Floats]]:
+        """A trained field and its losses, for each seed in turn."""
         for first in range(0, len(seeds), STACK_SEEDS):
-            yield from self._fit_stack(data, source, seeds[first : first + STACK_SEEDS])
-
-    def _fit_stack(
-        self, data: Snapshots, source: PairSource, seeds: Sequence[int]
-    ) -> Iterator[Flow | NumericalError]:
-        device = torch_device(self.accelerator)
-        rngs = [np.random.default_rng(seed) for seed in seeds]
-        fields = [
-            MlpField(data.dimension, self.path.diffusion, self.width, self.depth) for _ in seeds
-        ]
-        mlp, count = fields[0].mlp, len(fields[0].weights)
-        initial = torch.stack([mlp.initial_weights(count, rng) for rng in rngs])
-        stack = SeedStack(mlp, initial, self.learning_rate, self.weight_decay, self.gradient_clip)
-        train(stack, self._blocks(source, rngs), device)
-        for field, weights, losses in zip(fields, stack.weights, stack.losses, strict=True):
-            field.weights = weights.clone()
-            yield divergence(losses) or Flow(
-                field, data.clock, source.infers_times, source.times, source.span, losses
+            rngs = [np.random.default_rng(seed) for seed in seeds[first : first + STACK_SEEDS]]
+            fields = [MlpField(dimension, self.path.diffusion, self.width, self.depth) for _ in rngs]
+            mlp, count = fields[0].mlp, len(fields[0].weights)
+            initial = torch.stack([mlp.initial_weights(count, rng) for rng in rngs])
+            stack = SeedStack(
+                mlp,
+                initial,
+                self.learning_rate,
+                self.weight_decay,
+                self.gradient_clip,
+                annealing_steps=self.steps if self.anneal else None,
             )
+            train(stack, self._blocks(sampler, rngs), torch_device(self.accelerator))
+            for trained, weights, losses in zip(fields, stack.weights, stack.losses, strict=True):
+                trained.weights = weights.clone()
+                yield trained, losses
 
-    def _blocks(self, source: PairSource, rngs: list[np.random.Generator]) -> Iterator[Regression]:
+    def _blocks(self, sampler: Sampler, rngs: list[np.random.Generator]) -> Iterator[Regression]:
         """Batches do not depend on the weights, so other cores draw them one block ahead."""
         sizes = np.diff([*range(0, self.steps, BLOCK_STEPS), self.steps]).tolist()
         bar = tqdm(total=self.steps, desc="Training", unit="step", leave=False, disable=None)
         with ThreadPoolExecutor(max(1, usable_cores() - 1)) as pool, bar:
-            ahead = pool.map(partial(self._draw, source, sizes[0]), rngs)
+            ahead = pool.map(partial(self._draw, sampler, sizes[0]), rngs)
             for size, next_size in zip(sizes, [*sizes[1:], 0], strict=True):
                 drawn = list(ahead)
                 if next_size:
-                    ahead = pool.map(partial(self._draw, source, next_size), rngs)
+                    ahead = pool.map(partial(self._draw, sampler, next_size), rngs)
                 yield Regression(*(torch.stack(part, dim=1) for part in zip(*drawn, strict=True)))
                 bar.update(size)
 
-    def _draw(self, source: PairSource, steps: int, rng: np.random.Generator) -> Regression:
+    def _draw(self, sampler: Sampler, steps: int, rng: np.random.Generator) -> Regression:
         """One seed's regression problems, each part with shape (steps, fields, n, ·)."""
-        pairs = COUPLINGS[self.coupling](source.sample(steps, self.batch_size, rng), rng)
+        pairs = COUPLINGS[self.coupling](sampler(steps, self.batch_size, rng), rng)
         inputs, targets, weights = self.path.sample(pairs, rng)
         parts = inputs.expand(len(targets), -1, -1), targets, weights
         return Regression(*(part.unflatten(1, (steps, -1)).transpose(0, 1) for part in parts))
+
+
+@dataclass(frozen=True)
+class FlowMatching(Training, Method):
+    """`Training` on the pairs of a source that is made from the snapshots."""
+
+    pairs: Callable[[Snapshots], PairSource]
+
+    def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Flow | NumericalError]:
+        warn_of_scale(data)
+        source = self.pairs(data)
+        for trained, losses in self.learn(source.sample, data.dimension, seeds):
+            yield divergence(losses) or Flow(
+                trained, data.clock, source.infers_times, source.times, source.span, losses
+            )

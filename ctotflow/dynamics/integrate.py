@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ctotflow.arrays import Floats
 from ctotflow.dynamics.fields import Field
 
 # On the model's clock, where the median interval lasts 1.
@@ -36,6 +37,33 @@ def integrate(
             x = _jolt(_runge_kutta(field, t, _jolt(x, deviation, rng), later - t), deviation, rng)
         states.append(x)
     return torch.stack(states, dim=1)
+
+
+@torch.no_grad()
+def velocities(field: Field, x: Tensor, times: Floats) -> Tensor:
+    """The velocity of each point at its own time. Close times are taken at their mean."""
+    result, groups = torch.empty_like(x), np.round(times / (LONGEST_STEP / 4))
+    for group in np.unique(groups):
+        rows = np.flatnonzero(groups == group)
+        result[rows] = field.velocity(float(times[rows].mean()), x[rows])
+    return result
+
+
+def carry(field: Field, x: Tensor, starts: Floats, ends: Floats, rng: np.random.Generator) -> Tensor:
+    """Move each point from its own start to its own end.
+
+    Points travel together between ticks of a shared clock. An Euler step joins and leaves it.
+    """
+    first, last = (np.round(times / LONGEST_STEP).astype(int) for times in (starts, ends))
+    x = x + velocities(field, x, starts) * x.new_tensor(first * LONGEST_STEP - starts)[:, None]
+    ticks = range(np.min([first, last], initial=0), np.max([first, last], initial=0) + 1)
+    for tick, following in [*pairwise(ticks), *pairwise(reversed(ticks))]:
+        direction = following - tick
+        moving = (direction * (tick - first) >= 0) & (direction * (last - tick) > 0)
+        if (rows := np.flatnonzero(moving)).size:
+            step = [tick * LONGEST_STEP, following * LONGEST_STEP]
+            x[rows] = integrate(field, x[rows], step, rng)[:, -1]
+    return x + velocities(field, x, ends) * x.new_tensor(ends - last * LONGEST_STEP)[:, None]
 
 
 def _steps(

@@ -33,6 +33,13 @@ class ProbabilityPath(ABC):
 
     diffusion: float
 
+    def __init__(self, sigma: float) -> None:
+        self.sigma = sigma
+
+    def scaled(self, factor: float) -> "ProbabilityPath":
+        """The same path with ``factor`` times the noise."""
+        return type(self)(factor * self.sigma)
+
     def sample(self, pairs: Pairs, rng: np.random.Generator) -> Regression:
         """One random point on the path of each pair."""
         _, size, dimension = pairs.before.shape
@@ -58,6 +65,7 @@ class LinearPath(ProbabilityPath):
 
     def __init__(self, sigma: float) -> None:
         check_positive("sigma", sigma, or_zero=True)
+        super().__init__(sigma)
         self._matcher = ConditionalFlowMatcher(sigma)
 
     def regression(
@@ -77,6 +85,7 @@ class BrownianBridge(ProbabilityPath):
 
     def __init__(self, sigma: float) -> None:
         check_positive("sigma", sigma)
+        super().__init__(sigma)
         self.diffusion = sigma
         self._matcher = SchrodingerBridgeConditionalFlowMatcher(sigma)
 

@@ -22,6 +22,7 @@ class SeedStack(pl.LightningModule):
 
     Args:
         weights: Initial networks, of shape (seeds, fields, size).
+        annealing_steps: If given, the learning rate falls to 0 over this many steps.
     """
 
     def __init__(
@@ -31,13 +32,14 @@ class SeedStack(pl.LightningModule):
         learning_rate: float,
         weight_decay: float,
         gradient_clip: float | None,
+        annealing_steps: int | None = None,
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.mlp = mlp
         self.padded = nn.Parameter(nn.functional.pad(weights, (0, -mlp.size % VECTOR_WIDTH)))
         self.learning_rate, self.weight_decay = learning_rate, weight_decay
-        self.gradient_clip = gradient_clip
+        self.gradient_clip, self.annealing_steps = gradient_clip, annealing_steps
         self._losses: list[Tensor] = []
 
     @property
@@ -56,7 +58,11 @@ class SeedStack(pl.LightningModule):
 
     def training_step(self, block: Regression) -> None:
         """Take a step for each index of the leading axis. The next two are seeds and fields."""
-        losses = self.descend(block, self.trainer.optimizers[0])
+        optimizer = self.trainer.optimizers[0]
+        if self.annealing_steps:
+            left = 1 - sum(map(len, self._losses)) / self.annealing_steps
+            optimizer.param_groups[0]["lr"] = left * self.learning_rate
+        losses = self.descend(block, optimizer)
         self._losses.append(losses)
         self.trainer.should_stop = not losses[-1].isfinite().any()
 

@@ -13,7 +13,8 @@ from ctotflow.errors import InputError
 from ctotflow.files import replacing
 
 FORMAT = "ctotflow-model"
-VERSION = 1
+# Version 2 added optional entries, so version 1 reads as it is.
+VERSION = 2
 # What reading a cut, foreign or altered archive can raise.
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
 

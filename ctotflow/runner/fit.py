@@ -15,13 +15,14 @@ from ctotflow.labels import check_snapshots
 from ctotflow.runner.config import build, compose, options, plain
 from ctotflow.snapshots import Snapshots
 
+DEFAULT_MODEL = "ctot_auto_ode"
 # The keys of a model's config that are not settings.
 WIRING = ("name", "method")
 
 
 def fit(
     data: Snapshots,
-    model: str = "ctot_ode",
+    model: str | None = None,
     seed: int = 0,
     *,
     solver: str | None = None,
@@ -35,7 +36,9 @@ def fit(
 
     Args:
         data: The snapshots.
-        model: The name of a model config, such as ``"ctot_ode"``, ``"ctot_sde"`` or ``"ot_cfm"``.
+        model: The name of a model config, such as ``"ctot_auto_sde"`` or ``"ot_cfm"``. The default
+            is ``"ctot_auto_ode"``. It has no ``solver``, ``k``, ``gamma`` or ``delta_t``, so naming
+            one of those chooses the paper's ``"ctot_ode"``.
         seed: Draws the initial network and the batches.
         solver: The solver of Step 1.
         budget: ``"paper"``, ``"cpu"`` or ``"smoke"``.
@@ -47,6 +50,9 @@ def fit(
         NumericalError: If a solve fails or training diverges.
     """
     check_snapshots(data)
+    if model is None:
+        as_published = solver is not None or settings.keys() & {"k", "gamma", "delta_t"}
+        model = "ctot_ode" if as_published else DEFAULT_MODEL
     groups = {"model": model, "solver": solver, "budget": budget}
     chosen = {group: name for group, name in groups.items() if name is not None}
     for group, name in chosen.items():

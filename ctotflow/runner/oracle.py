@@ -11,9 +11,10 @@ from ctotflow.datasets import Benchmark
 
 
 def reveal(config: DictConfig, benchmark: Benchmark) -> DictConfig:
-    """Replace ``model.root=oracle`` by the place of the truly earliest training points."""
-    if config.model.get("root") != "oracle":
-        return config
+    """Fill in ``root``, the place of the truly earliest training points, or ``known_times``."""
     times, revealed = benchmark.truth.times, deepcopy(config)
-    revealed.model.root = benchmark.snapshots.pooled[times == times.min()].mean(axis=0).tolist()
+    if config.model.get("root") == "oracle":
+        revealed.model.root = benchmark.snapshots.pooled[times == times.min()].mean(axis=0).tolist()
+    if config.model.get("known_times") == "oracle":
+        revealed.model.known_times = times.tolist()
     return revealed

@@ -1,0 +1,34 @@
+# Our model: uncertain times, and settings that follow from the snapshots. See docs/auto.md.
+name: ctot_auto_ode
+timing: auto  # or curves, trend, or chain for the paper's Step 1
+known_times: null  # a time for each point, in place of inferred ones; oracle gives the true ones
+tether: 4.0  # the rate of the pull back to the data, per half span; 0 for none
+coupling: optimal
+sigma: 0.125  # the noise of the path, as a share of the population's own spread
+width: 64
+depth: 3
+steps: ${budget.steps}
+batch_size: 128
+learning_rate: 3.0e-3
+anneal: true  # lower the learning rate steadily to 0
+weight_decay: 0.0
+gradient_clip: 0.1
+
+method:
+  _target_: ctotflow.dynamics.auto.AutoFlow
+  timing: ${..timing}
+  known_times: ${..known_times}
+  tether: ${..tether}
+  coupling: ${..coupling}
+  path:
+    _target_: ctotflow.dynamics.paths.LinearPath
+    sigma: ${...sigma}
+  width: ${..width}
+  depth: ${..depth}
+  steps: ${..steps}
+  batch_size: ${..batch_size}
+  learning_rate: ${..learning_rate}
+  anneal: ${..anneal}
+  weight_decay: ${..weight_decay}
+  gradient_clip: ${..gradient_clip}
+  accelerator: ${accelerator}

@@ -1,0 +1,8 @@
+# ctot_auto_ode with a diffusion, as in [SF]²M.
+defaults:
+  - ctot_auto_ode
+  - base/sde
+  - _self_
+
+name: ctot_auto_sde
+sigma: 0.3  # the diffusion over half the span, as a share of the population's own spread

@@ -1,0 +1,65 @@
+"""A goodness of fit that needs no ground truth."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from ctotflow.arrays import Floats
+from ctotflow.dynamics.flow import Flow
+from ctotflow.snapshots import Snapshots
+from ctotflow.timing.estimate import announce
+
+COMPARED_POINTS = 500
+POOR_FIT = 0.5
+# Snapshots that are not this many times further apart than two halves of one show no change.
+LEAST_CHANGE = 1.15
+
+
+def assessed(flow: Flow, data: Snapshots) -> Flow:
+    """Add ``goodness_of_fit``: the share of the change between snapshots that the flow explains.
+
+    Points of each snapshot are carried from their own times to random times of the next. Their W1
+    to that snapshot scores 0 if it is that of standing still, and 1 if it is that between two
+    samples of the snapshot itself.
+    """
+    rng, (rows, points, times) = np.random.default_rng(0), flow._kept()
+    members = [np.flatnonzero(data.membership[rows] == j) for j in range(len(data))]
+    counts = [min(COMPARED_POINTS, len(members[j]), len(members[j + 1]) // 2) for j in range(len(data) - 1)]
+    movers = np.concatenate([members[j][:count] for j, count in enumerate(counts)])
+    ends = [data.quantile_times(j + 1, rng.permutation(np.arange(n) + 0.5) / n) for j, n in enumerate(counts)]
+    carried = flow._carry(points[movers], times[movers], np.concatenate(ends), rng)
+    moved = still = floor = 0.0
+    for j, arrivals in enumerate(np.split(carried, np.cumsum(counts)[:-1])):
+        if count := counts[j]:
+            target = points[members[j + 1][:count]]
+            moved += _wasserstein(arrivals, target)
+            still += _wasserstein(points[members[j][:count]], target)
+            floor += _wasserstein(points[members[j + 1][-count:]], target)
+    goodness = min(1.0, (still - moved) / (still - floor)) if still > LEAST_CHANGE * floor else None
+    cautions = _cautions(goodness)
+    announce(cautions)
+    cautions = [*flow.diagnostics.get("warnings", []), *cautions]
+    return replace(
+        flow, diagnostics={**flow.diagnostics, "goodness_of_fit": goodness, "warnings": cautions}
+    )
+
+
+def _cautions(goodness: float | None) -> list[str]:
+    if goodness is None:
+        return [
+            "The snapshots differ little more than samples of one population would, so the fit "
+            "cannot be judged, and the paths may be noise."
+        ]
+    if goodness < POOR_FIT:
+        return [
+            f"The paths explain only {max(goodness, 0):.0%} of the change between snapshots. Do not "
+            "rely on them. Growth, death or batch effects may account for the rest."
+        ]
+    return []
+
+
+def _wasserstein(x: Floats, y: Floats) -> float:
+    cost = cdist(x, y)
+    return float(cost[linear_sum_assignment(cost)].mean())

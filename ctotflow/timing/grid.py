@@ -1,0 +1,102 @@
+"""Time cut into cells, over which every distribution of this package is kept."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtr
+
+from ctotflow.arrays import Floats, Ints
+from ctotflow.snapshots import Snapshots
+from ctotflow.units import DECIMALS, EvenClock
+
+CELLS = 64
+FEWEST_PER_INTERVAL = 4
+# Shorter gaps get no cell, which would be too thin for a stable curvature.
+SHORTEST_GAP = 1e-3
+# The standard deviations of timestamp error that are tried.
+TIME_NOISES = (0.0, *np.geomspace(0.01, 0.3, 13).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells from −1 to 1 on the model's clock.
+
+    Attributes:
+        edges: The ends of the cells, which include those of the intervals.
+        recorded: The law of each snapshot's recorded times, of shape (snapshots, cells).
+    """
+
+    edges: Floats
+    recorded: Floats
+
+    @classmethod
+    def of(cls, data: Snapshots, clock: EvenClock) -> "Grid":
+        intervals = clock.to_model(data.intervals).round(DECIMALS)
+        gaps = intervals[1:, 0] - intervals[:-1, 1]
+        intervals[1:, 0] -= np.where(gaps < SHORTEST_GAP, gaps, 0)
+        edges = [-1.0]
+        for piece, (start, end) in enumerate(pairwise(intervals.ravel())):
+            if end - start > SHORTEST_GAP / 2 or piece % 2 == 0:
+                fewest = 1 if piece % 2 else FEWEST_PER_INTERVAL
+                count = max(fewest, round(CELLS * (end - start) / 2))
+                edges += np.linspace(start, end, count + 1)[1:].tolist()
+        shares = np.linspace(0, 1, 201)
+        passed = []
+        for j, (start, end) in enumerate(intervals):
+            times = np.r_[start, clock.to_model(data.quantile_times(j, shares[1:-1])), end]
+            passed.append(np.interp(edges, times.clip(start, end), shares))
+        recorded = np.diff(passed).round(DECIMALS)
+        return cls(np.array(edges), recorded / recorded.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def times(self) -> Floats:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    @property
+    def midpoints(self) -> Floats:
+        """The mean recorded time of each snapshot."""
+        return self.recorded @ self.times
+
+    def refined(self, parts: int) -> "Grid":
+        cells = len(self.times)
+        edges = np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), self.edges)
+        return Grid(edges, self.recorded.repeat(parts, axis=1) / parts)
+
+    def cell_of(self, times: Floats) -> Ints:
+        return self.edges[1:-1].searchsorted(times)
+
+    def blurred(self, noise: float) -> Floats:
+        """The law of each snapshot's true times, if timestamps err by ``noise``."""
+        if not noise:
+            return self.recorded
+        # Mirror images keep the true times within the span.
+        images = np.stack([self.times, -2 - self.times, 2 - self.times])
+        kernel = np.diff(ndtr((self.edges - images[..., None]) / noise)).sum(axis=0)
+        return self.recorded @ kernel
+
+    @cached_property
+    def priors(self) -> Floats:
+        """`blurred` for each of `TIME_NOISES`."""
+        return np.stack([self.blurred(noise) for noise in TIME_NOISES])
+
+    def average(self, totals: Floats, mass: Floats, width: float) -> Floats:
+        """Local means Σ totals / Σ mass, under a Gaussian kernel along the first axis."""
+        kernel = np.exp(-(((self.times[:, None] - self.times) / width) ** 2) / 2) + 1e-12
+        return np.tensordot(kernel / (kernel @ mass + 1e-300)[:, None], totals, axes=1)
+
+    def quantile(self, weights: Floats, share: float | Floats) -> Floats:
+        """The time by which each row of ``weights``, even within cells, reaches ``share``."""
+        passed, rows = weights.cumsum(axis=1), np.arange(len(weights))
+        cell = (passed[:, :-1] < np.reshape(share, (-1, 1))).sum(axis=1)
+        excess = (passed[rows, cell] - share) / weights[rows, cell]
+        return self.edges[cell + 1] - excess * np.diff(self.edges)[cell]
+
+    @cached_property
+    def bending(self) -> Floats:
+        """The matrix S for which zᵀSz approximates ∫ z″(t)² dt."""
+        steps = np.diff(self.times)[:, None]
+        slopes = np.diff(np.eye(len(self.times)), axis=0) / steps
+        turns = np.diff(slopes, axis=0) / np.sqrt((steps[1:] + steps[:-1]) / 2)
+        return turns.T @ turns

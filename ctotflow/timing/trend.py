@@ -1,0 +1,104 @@
+"""Times for populations in which position only hints at time.
+
+A score s(x) rises from where early snapshots prevail to where late ones do, and
+p(t | x, j) ∝ a_j(t)·exp(−β(s(x) − t)²/2), with a_j such that snapshot j keeps its law of times.
+β is as high as makes the same model best at telling from x which snapshot a point is in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import softmax
+from sklearn.neighbors import KNeighborsRegressor
+
+from ctotflow.arrays import Floats, Ints
+from ctotflow.timing.grid import Grid
+from ctotflow.timing.sample import Sample
+
+TREND_POINTS = 5_000
+NEIGHBOUR_SHARE, FEWEST_NEIGHBOURS = 0.01, 10
+SMOOTHING_ROUNDS = 30
+LOG_SHARPNESS = (-3, 5)
+# A snapshot with a smaller share of its neighbours in other snapshots shows no order within it.
+LEAST_CONTACT = 0.01
+# Bounds the cost of a point that lies among those of another snapshot.
+LEAST_CHANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class _Score:
+    """The rank of a point's smoothed snapshot number, with mean 0 and variance 1."""
+
+    smoothed: KNeighborsRegressor
+    levels: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        values = self.smoothed.predict(points).round(12)
+        ranks = self.levels.searchsorted(values) + self.levels.searchsorted(values, "right")
+        return (ranks / len(self.levels) - 1) * np.sqrt(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """The fitted model.
+
+    Attributes:
+        levels: The cells' times, scaled like the score.
+        sharpness: β for each snapshot. It is 0 where the snapshot touches no other.
+        factors: a_j, of shape (snapshots, cells).
+    """
+
+    grid: Grid
+    score: _Score
+    levels: Floats
+    sharpness: Floats
+    factors: Floats
+
+    @classmethod
+    def fit(cls, grid: Grid, sample: Sample) -> "Trend":
+        sample = sample.at_most(TREND_POINTS)
+        neighbours = max(FEWEST_NEIGHBOURS, round(NEIGHBOUR_SHARE * len(sample)))
+        averaging, own = sample.averaging(neighbours), np.eye(len(sample.sizes))[sample.membership]
+        smoothed = sample.membership
+        for _ in range(SMOOTHING_ROUNDS):
+            smoothed = averaging @ smoothed
+        nearby = KNeighborsRegressor(min(FEWEST_NEIGHBOURS, len(sample))).fit(sample.points, smoothed)
+        score = _Score(nearby, np.sort(nearby.predict(sample.points).round(12)))
+        scores, mass = score(sample.points), sample.sizes @ grid.recorded / len(sample)
+        levels = grid.times - mass @ grid.times
+        levels /= np.sqrt(mass @ levels**2)
+
+        def surprise(log_sharpness: float) -> float:
+            kernel = _kernel(np.exp(log_sharpness), scores, levels)
+            weights = kernel * _balance(kernel, mass)
+            chances = np.vecdot(weights, grid.recorded[sample.membership] > 0) / weights.sum(axis=1)
+            return -np.log(chances + LEAST_CHANCE).mean()
+
+        best = minimize_scalar(surprise, bounds=LOG_SHARPNESS, options={"xatol": 0.1})
+        contact = 1 - (own * (averaging @ own)).sum(axis=0) / sample.sizes
+        sharpness = np.exp(best.x) * (contact >= LEAST_CONTACT)
+        parts = zip(sharpness, sample.by_snapshot(scores), grid.recorded, strict=True)
+        factors = [_balance(_kernel(beta, part, levels), law) for beta, part, law in parts]
+        return cls(grid, score, levels, sharpness, np.array(factors))
+
+    def posterior(self, points: Floats, membership: Ints) -> Floats:
+        """p(t | x, j), of shape (n, cells)."""
+        kernel = _kernel(self.sharpness[membership, None], self.score(points), self.levels)
+        weights = kernel * self.factors[membership]
+        return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _kernel(sharpness: float | Floats, scores: Floats, levels: Floats) -> Floats:
+    return softmax(-sharpness * (scores[:, None] - levels) ** 2 / 2, axis=1) + 1e-100
+
+
+def _balance(kernel: Floats, law: Floats) -> Floats:
+    """Sinkhorn's factors on the columns, with which the normalised rows average to ``law``."""
+    factors = law
+    for _ in range(300):
+        reached = (1 / (kernel @ factors)) @ kernel / len(kernel)
+        if np.abs(reached * factors - law).sum() < 1e-3:
+            break
+        factors = law / reached
+    return factors

@@ -1,0 +1,93 @@
+"""Maps between the user's times and coordinates and those in which a model works."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import BSpline, make_interp_spline
+
+from ctotflow.arrays import Floats
+
+# No interval or gap lasts longer on an even clock than this many median intervals.
+MOST_UNEVEN = 3
+# Rounding to these decimals gives data in any units the same model coordinates, bit for bit.
+DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class EvenClock:
+    """A piecewise linear map from the user's time to the model's, which runs from −1 to 1."""
+
+    user: Sequence[float]
+    model: Sequence[float]
+
+    @classmethod
+    def of(cls, intervals: Floats) -> "EvenClock":
+        """The clock is linear unless the intervals differ greatly, as hours and weeks do.
+
+        People sample densely where change is fast, so short intervals are then stretched.
+        """
+        ends = intervals.ravel()
+        lengths = np.diff(ends) / np.median(np.diff(intervals))
+        lengths[::2] = lengths[::2].clip(min=1 / MOST_UNEVEN)
+        passed = np.r_[0, lengths.clip(0, MOST_UNEVEN).cumsum()]
+        model, first = np.unique((2 * passed / passed[-1] - 1).round(DECIMALS), return_index=True)
+        return cls(ends[first].tolist(), model.tolist())
+
+    def to_model(self, times: ArrayLike) -> Floats:
+        return _polyline(self.user, self.model)(times)
+
+    def to_user(self, times: ArrayLike) -> Floats:
+        return _polyline(self.model, self.user)(times)
+
+    def rate(self, times: ArrayLike) -> Floats:
+        """The model's time that passes in one unit of the user's."""
+        return _polyline(self.user, self.model)(times, nu=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A linear map to the model's coordinates: ((x − centre) / scale) @ axes.T.
+
+    Attributes:
+        scale: One number, or one for each column.
+        axes: Orthonormal rows to project on, or None to keep every column.
+    """
+
+    centre: Floats
+    scale: Floats
+    axes: Floats | None = None
+
+    @classmethod
+    def of(cls, points: Floats) -> "Frame":
+        """Principal axes, largest first, on which the root-mean-square coordinate is 1."""
+        centre, scale = points.mean(axis=0), np.asarray(np.sqrt(points.var(axis=0).mean()) or 1.0)
+        scaled = ((points - centre) / scale).round(DECIMALS)
+        return cls(centre, scale, np.linalg.eigh(scaled.T @ scaled)[1].T[::-1].copy())
+
+    @classmethod
+    def identity(cls) -> "Frame":
+        return cls(np.zeros(()), np.ones(()))
+
+    def after(self, first: "Frame") -> "Frame":
+        """The map that applies ``first`` and then this one, whose scale must be one number."""
+        centre = first.centre if not self.centre.ndim else first.to_user(self.centre)
+        axes = [axes for axes in (self.axes, first.axes) if axes is not None]
+        return Frame(centre, first.scale * self.scale, reduce(np.matmul, axes) if axes else None)
+
+    def to_model(self, points: Floats) -> Floats:
+        scaled = (points - self.centre) / self.scale
+        return scaled if self.axes is None else scaled @ self.axes.T
+
+    def to_user(self, points: Floats) -> Floats:
+        return self.centre + self.stretch(points)
+
+    def stretch(self, vectors: Floats) -> Floats:
+        """Displacements or velocities, in the user's coordinates."""
+        return self.scale * (vectors if self.axes is None else vectors @ self.axes)
+
+
+def _polyline(x: Sequence[float], y: Sequence[float]) -> BSpline:
+    return make_interp_spline(x, y, k=1)
