@@ -9,6 +9,7 @@ columns:
   Y-shaped: dataset=y_shaped
   Arch: dataset=arch
 rows:
+  ctot_auto_ode: {}
   ctot_ode: {published: 9.63±1.25 0.31±0.05 10.80±0.93 0.43±0.11 6.81±1.28 0.23±0.05}
   i_cfm: {published: 50.60±0.20 1.12±0.01 21.54±0.35 0.61±0.01 29.36±0.33 0.58±0.01}
   ot_cfm: {published: 51.41±0.02 1.17±0.00 29.42±0.20 0.90±0.00 31.65±0.12 0.62±0.00}
@@ -16,10 +17,12 @@ rows:
   trajectorynet: {published: 51.60±0.15 1.19±0.03 22.41±5.00 0.89±0.10 33.54±2.93 0.67±0.08}
   mfm: {published: 51.54±0.20 1.18±0.03 30.12±0.65 0.84±0.04 13.87±1.60 0.31±0.02}
   slingshot: {published: 35.15±1.85 0.93±0.07 17.85±4.28 1.13±0.43 3.85±0.90 0.17±0.01}
+  ctot_auto_sde: {}
   ctot_sde: {published: 11.52±1.12 0.36±0.04 11.51±1.04 0.47±0.11 7.94±1.07 0.25±0.04}
   sf2m_i: {published: 50.04±0.22 1.12±0.01 21.20±0.32 0.60±0.01 28.62±0.32 0.59±0.01}
   sf2m_exact: {published: 51.32±0.03 1.17±0.00 28.98±0.21 0.89±0.01 30.92±0.17 0.62±0.00}
   enot: {published: 49.60±0.08 1.15±0.00 26.04±0.29 0.82±0.01 24.49±0.20 0.57±0.00}
+  oracle: {}
 claims:
   - text: On Spiral and Y-shaped, CT-OT Flow (ODE) has a lower W1 than the paper's other ODE methods.
     rows: [ctot_ode]

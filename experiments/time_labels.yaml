@@ -2,26 +2,31 @@ title: Accuracy of time labels
 order: 70
 about: |
   Correlations with the true times. A method that infers no labels gets the paper's post-hoc ones,
-  from a kernel density of its simulated paths.
+  from a kernel density of its simulated paths. "Within" is the mean rank correlation inside each
+  interval, to which knowing the snapshot adds nothing. The classifier's time is the mean of the
+  intervals' midpoints, weighted by its probabilities.
 measure: label_accuracy
-metrics: [spearman, pearson]
+metrics: [spearman, pearson, within]
 digits: 3
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped
   Arch: dataset=arch
 rows:
-  ctot_ode: {published: 1.00±0.00 1.00±0.00 0.98±0.00 0.98±0.00 0.99±0.00 0.99±0.00}
-  i_cfm: {published: 0.70±0.02 0.80±0.01 0.98±0.00 0.98±0.00 0.83±0.01 0.97±0.00}
-  ot_cfm: {published: 0.81±0.00 0.88±0.00 0.99±0.00 0.99±0.00 0.89±0.00 0.98±0.00}
+  ctot_auto_ode: {}
+  ctot_ode: {published: 1.00±0.00 1.00±0.00 – 0.98±0.00 0.98±0.00 – 0.99±0.00 0.99±0.00 –}
+  i_cfm: {published: 0.70±0.02 0.80±0.01 – 0.98±0.00 0.98±0.00 – 0.83±0.01 0.97±0.00 –}
+  ot_cfm: {published: 0.81±0.00 0.88±0.00 – 0.99±0.00 0.99±0.00 – 0.89±0.00 0.98±0.00 –}
   ot_cfm_midpoint: {}
-  trajectorynet: {published: 0.83±0.04 0.89±0.02 0.97±0.01 0.97±0.01 0.85±0.03 0.98±0.00}
-  mfm: {published: 0.82±0.03 0.87±0.02 0.99±0.00 0.98±0.00 0.97±0.00 0.99±0.00}
-  slingshot: {published: 0.61±0.00 0.64±0.00 0.99±0.00 0.99±0.00 0.99±0.00 1.00±0.00}
-  ctot_sde: {published: 1.00±0.00 1.00±0.00 0.98±0.00 0.98±0.00 0.99±0.00 0.99±0.00}
-  sf2m_i: {published: 0.70±0.02 0.80±0.01 0.98±0.00 0.98±0.00 0.83±0.01 0.97±0.00}
-  sf2m_exact: {published: 0.81±0.01 0.87±0.00 0.99±0.00 0.99±0.00 0.89±0.01 0.98±0.00}
-  enot: {published: 0.76±0.01 0.85±0.01 0.99±0.00 0.99±0.00 0.91±0.01 0.98±0.00}
+  trajectorynet: {published: 0.83±0.04 0.89±0.02 – 0.97±0.01 0.97±0.01 – 0.85±0.03 0.98±0.00 –}
+  mfm: {published: 0.82±0.03 0.87±0.02 – 0.99±0.00 0.98±0.00 – 0.97±0.00 0.99±0.00 –}
+  slingshot: {published: 0.61±0.00 0.64±0.00 – 0.99±0.00 0.99±0.00 – 0.99±0.00 1.00±0.00 –}
+  classifier: {label: Classifier, group: ODE, set: model=classifier, measure: labels}
+  ctot_auto_sde: {}
+  ctot_sde: {published: 1.00±0.00 1.00±0.00 – 0.98±0.00 0.98±0.00 – 0.99±0.00 0.99±0.00 –}
+  sf2m_i: {published: 0.70±0.02 0.80±0.01 – 0.98±0.00 0.98±0.00 – 0.83±0.01 0.97±0.00 –}
+  sf2m_exact: {published: 0.81±0.01 0.87±0.00 – 0.99±0.00 0.99±0.00 – 0.89±0.01 0.98±0.00 –}
+  enot: {published: 0.76±0.01 0.85±0.01 – 0.99±0.00 0.99±0.00 – 0.91±0.01 0.98±0.00 –}
 claims:
   - text: CT-OT Flow's labels are consistently accurate (Spearman over 0.97).
     metric: spearman

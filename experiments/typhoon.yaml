@@ -7,11 +7,14 @@ seeds: 10
 columns:
   Typhoon: dataset=typhoon
 rows:
+  ctot_auto_ode: {}
   ctot_ode: {published: 16.59±0.25 0.35±0.05}
   ot_cfm: {published: 17.16±0.07 0.48±0.01}
   ot_cfm_midpoint: {}
+  ctot_auto_sde: {}
   ctot_sde: {published: 16.48±0.28 0.36±0.05}
   sf2m_exact: {published: 17.10±0.07 0.49±0.01}
+  oracle: {}
 claims:
   - text: CT-OT Flow (ODE) has a lower W1 than the paper's other ODE methods.
     rows: [ctot_ode]

@@ -1,8 +1,9 @@
 """The baselines that are not a choice of flow matching's parts."""
 
+from ctotflow.baselines.classifier import classifier_times
 from ctotflow.baselines.enot import Enot
 from ctotflow.baselines.mfm import MetricFlowMatching
 from ctotflow.baselines.pseudotime import slingshot
 from ctotflow.baselines.trajectorynet import TrajectoryNet
 
-__all__ = ["Enot", "MetricFlowMatching", "TrajectoryNet", "slingshot"]
+__all__ = ["Enot", "MetricFlowMatching", "TrajectoryNet", "classifier_times", "slingshot"]

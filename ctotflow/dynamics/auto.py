@@ -43,7 +43,7 @@ class AutoFlow(Training, Method):
         else:
             estimates, draws, population = timer.given(self.known_times, "known")
         announce(estimates.diagnostics["warnings"])
-        training = replace(self, path=self.path.scaled(population.spread))
+        training = replace(self, path=self.path.scaled(population.grain))
         landmarks = Landmarks(timer.rows, timer.sample.whole, draws[timer.rows])
         for field, losses in training.learn(_Strides(population).sample, data.dimension, seeds):
             if error := divergence(losses):

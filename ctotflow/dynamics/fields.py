@@ -36,7 +36,7 @@ class Field(nn.Module, ABC):
         """The drift at points of shape (n, d), for time running forward (1) or backward (−1)."""
 
     def velocity(self, t: float, x: Tensor) -> Tensor:
-        """The mean motion of the population, without the parts of the drift that hold it together."""
+        """The mean motion of the population, without any pull that holds it together."""
         return self.drift(t, x, 1)
 
 

@@ -100,7 +100,9 @@ class Flow:
         chosen = np.resize(rng.permutation(self._kept().near(ends[0])), size)
         return self._frame.to_user(self._carry(points[chosen], times[chosen], ends, rng))
 
-    def fates(self, x: ArrayLike, time: ArrayLike, labels: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
+    def fates(
+        self, x: ArrayLike, time: ArrayLike, labels: ArrayLike, *, seed: int = 0
+    ) -> pd.DataFrame:
         """The probability that each point ends among training points of each label.
 
         Args:
@@ -127,7 +129,10 @@ class Flow:
             "features": self.features,
         }
         groups = {
-            "": {name: getattr(self, name) for name in ("times", "losses", "time_lower", "time_upper")},
+            "": {
+                name: getattr(self, name)
+                for name in ("times", "losses", "time_lower", "time_upper")
+            },
             "field.": {name: part.cpu().numpy() for name, part in self._field.state_dict().items()},
             "frame.": vars(self._frame),
             "landmarks.": self._landmarks._asdict() if self._landmarks else {},
@@ -162,7 +167,9 @@ class Flow:
         self, x: Floats, times: Floats, labels: ArrayLike, rng: np.random.Generator
     ) -> pd.DataFrame:
         if np.shape(labels) != self.times.shape:
-            raise InputError(f"labels must hold one label for each of {len(self.times)} training points.")
+            raise InputError(
+                f"labels must hold one label for each of {len(self.times)} training points."
+            )
         end = np.full(len(x), self.span[1])
         return self._kept().votes(x, lambda near: self._carry(near, times, end, rng), labels, rng)
 

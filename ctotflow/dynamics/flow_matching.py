@@ -66,7 +66,9 @@ class Training:
         """A trained field and its losses, for each seed in turn."""
         for first in range(0, len(seeds), STACK_SEEDS):
             rngs = [np.random.default_rng(seed) for seed in seeds[first : first + STACK_SEEDS]]
-            fields = [MlpField(dimension, self.path.diffusion, self.width, self.depth) for _ in rngs]
+            fields = [
+                MlpField(dimension, self.path.diffusion, self.width, self.depth) for _ in rngs
+            ]
             mlp, count = fields[0].mlp, len(fields[0].weights)
             initial = torch.stack([mlp.initial_weights(count, rng) for rng in rngs])
             stack = SeedStack(

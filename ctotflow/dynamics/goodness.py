@@ -26,9 +26,15 @@ def assessed(flow: Flow, data: Snapshots) -> Flow:
     """
     rng, (rows, points, times) = np.random.default_rng(0), flow._kept()
     members = [np.flatnonzero(data.membership[rows] == j) for j in range(len(data))]
-    counts = [min(COMPARED_POINTS, len(members[j]), len(members[j + 1]) // 2) for j in range(len(data) - 1)]
+    counts = [
+        min(COMPARED_POINTS, len(members[j]), len(members[j + 1]) // 2)
+        for j in range(len(data) - 1)
+    ]
     movers = np.concatenate([members[j][:count] for j, count in enumerate(counts)])
-    ends = [data.quantile_times(j + 1, rng.permutation(np.arange(n) + 0.5) / n) for j, n in enumerate(counts)]
+    ends = [
+        data.quantile_times(j + 1, rng.permutation(np.arange(n) + 0.5) / n)
+        for j, n in enumerate(counts)
+    ]
     carried = flow._carry(points[movers], times[movers], np.concatenate(ends), rng)
     moved = still = floor = 0.0
     for j, arrivals in enumerate(np.split(carried, np.cumsum(counts)[:-1])):
@@ -54,8 +60,8 @@ def _cautions(goodness: float | None) -> list[str]:
         ]
     if goodness < POOR_FIT:
         return [
-            f"The paths explain only {max(goodness, 0):.0%} of the change between snapshots. Do not "
-            "rely on them. Growth, death or batch effects may account for the rest."
+            f"The paths explain only {max(goodness, 0):.0%} of the change between snapshots. Do "
+            "not rely on them. Growth, death or batch effects may account for the rest."
         ]
     return []
 

@@ -49,7 +49,9 @@ def velocities(field: Field, x: Tensor, times: Floats) -> Tensor:
     return result
 
 
-def carry(field: Field, x: Tensor, starts: Floats, ends: Floats, rng: np.random.Generator) -> Tensor:
+def carry(
+    field: Field, x: Tensor, starts: Floats, ends: Floats, rng: np.random.Generator
+) -> Tensor:
     """Move each point from its own start to its own end.
 
     Points travel together between ticks of a shared clock. An Euler step joins and leaves it.

@@ -61,7 +61,10 @@ class TetheredField(MlpField, kind="tethered_mlp"):
 
     def _way_back(self, t: float, x: Tensor) -> Tensor:
         first = bisect(self.times[1:-1], t)
-        anchors, radius = self.anchors[first : first + 2].flatten(0, 1), self.radii[first : first + 2].max()
+        anchors, radius = (
+            self.anchors[first : first + 2].flatten(0, 1),
+            self.radii[first : first + 2].max(),
+        )
         leading, halves = x[:, : anchors.shape[1]], anchors.square().sum(dim=1) / 2
         nearest = [
             torch.addmm(halves, part, anchors.T, alpha=-1).min(dim=1).indices

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from ctotflow.arrays import Floats
+from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import NumericalError
 
 
@@ -54,6 +54,19 @@ def correlations(times: Floats, true_times: Floats) -> dict[str, float]:
         "spearman": float(stats.spearmanr(times, true_times).statistic),
         "pearson": float(stats.pearsonr(times, true_times).statistic),
     }
+
+
+def label_scores(times: Floats, true_times: Floats, membership: Ints) -> dict[str, float]:
+    """`correlations`, and ``within``: the mean of Spearman's over the snapshots that define it.
+
+    The snapshot alone gives a high overall correlation. ``within`` shows what is known beyond it.
+    """
+    parts = [
+        correlations(times[membership == j], true_times[membership == j])
+        for j in np.unique(membership)
+    ]
+    within = [part["spearman"] for part in parts if part]
+    return correlations(times, true_times) | ({"within": float(np.mean(within))} if within else {})
 
 
 def times_from_paths(points: Floats, paths: Floats, times: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from ctotflow.datasets import Benchmark
 from ctotflow.dynamics.flow import Flow
 from ctotflow.errors import InputError
-from ctotflow.evaluation.metrics import correlations, wasserstein
+from ctotflow.evaluation.metrics import label_scores, wasserstein
 from ctotflow.evaluation.scoring import Simulation, errors, simulate, time_labels
 
 Metrics = dict[str, float]
@@ -28,7 +28,7 @@ def first_snapshot(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
 def estimated_start(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     """Simulate from the tenth of all observed points that the model labels earliest."""
     data = benchmark.snapshots
-    times = time_labels(flow, data, _from_snapshot(flow, benchmark, seed))
+    times = time_labels(flow, data, lambda: _from_snapshot(flow, benchmark, seed))
     earliest = np.argsort(times, kind="stable")[: max(1, round(EARLIEST_SHARE * len(times)))]
     return errors(simulate(flow, benchmark, data.pooled[earliest], seed), benchmark.truth)
 
@@ -49,8 +49,13 @@ def held_out(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
 
 
 def label_accuracy(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
-    times = time_labels(flow, benchmark.snapshots, _from_truth(flow, benchmark, seed))
-    return correlations(times, benchmark.truth.times)
+    """How the model's times agree with the true ones, and how many of those its intervals cover."""
+    data, truth = benchmark.snapshots, benchmark.truth.times
+    times = time_labels(flow, data, lambda: _from_truth(flow, benchmark, seed))
+    scores = label_scores(times, truth, data.membership)
+    if flow.time_lower is not None and flow.time_upper is not None:
+        scores["coverage"] = float(np.mean((flow.time_lower <= truth) & (truth <= flow.time_upper)))
+    return scores
 
 
 def _from_truth(flow: Flow, benchmark: Benchmark, seed: int) -> Simulation:

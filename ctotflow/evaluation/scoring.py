@@ -1,5 +1,6 @@
 """The benchmark protocol: simulate from the first test points, and compare along the way."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -49,7 +50,7 @@ def score(flow: Flow, benchmark: Benchmark, seed: int, test_points: int | None =
     """
     truth = benchmark.truth.capped(test_points)
     simulation = simulate(flow, benchmark, truth.marginals[0], seed)
-    times = time_labels(flow, benchmark.snapshots, simulation)
+    times = time_labels(flow, benchmark.snapshots, lambda: simulation)
     metrics = errors(simulation, truth) | correlations(times, truth.times)
     return Score(metrics, simulation.paths, times)
 
@@ -74,11 +75,11 @@ def errors(simulation: Simulation, truth: GroundTruth) -> dict[str, float]:
     return metrics
 
 
-def time_labels(flow: Flow, data: Snapshots, simulation: Simulation) -> Floats:
+def time_labels(flow: Flow, data: Snapshots, simulated: Callable[[], Simulation]) -> Floats:
     """The model's own labels or, if it infers none, those that its paths imply."""
     if flow._infers_times:
         return flow.times
-    return times_from_paths(data.pooled, simulation.paths, np.linspace(*data.span, PATH_STEPS + 1))
+    return times_from_paths(data.pooled, simulated().paths, np.linspace(*data.span, PATH_STEPS + 1))
 
 
 def _check_extent(paths: Floats, points: Floats) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ctotflow.datasets import Benchmark
-from ctotflow.evaluation.metrics import correlations, transport_cost
+from ctotflow.evaluation.metrics import label_scores, transport_cost
 from ctotflow.labels import TimeLabels
 from ctotflow.machine import peak_megabytes
 from ctotflow.snapshots import Snapshots
@@ -23,7 +23,8 @@ WARM_UP_POINTS = 20
 
 
 def labels(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:
-    return correlations(labeller(benchmark.snapshots).times, benchmark.truth.times)
+    data = benchmark.snapshots
+    return label_scores(labeller(data).times, benchmark.truth.times, data.membership)
 
 
 def cost(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:

@@ -18,6 +18,8 @@ METRICS = {
     "wasserstein": Metric("W1", "min"),
     "spearman": Metric("Spearman", "max"),
     "pearson": Metric("Pearson", "max"),
+    "within": Metric("Spearman within", "max"),
+    "coverage": Metric("coverage", None),
     "seconds": Metric("seconds", "min"),
     "megabytes": Metric("peak memory (MB)", "min"),
     "same": Metric("share identical", None),
@@ -32,6 +34,7 @@ LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "γ": r"$\gamma$",
     "†": r"$\dagger$",
     "‡": r"$\ddagger$",
+    "§": r"\S{}",
     "–": "--",
 }
 
@@ -88,7 +91,8 @@ def _wide(
         yield "", escape(rows["label"].iloc[0])
         if summary["group"].any():
             yield "Group", escape(rows["group"].iloc[0])
-        yield "Seeds", escape("–".join(map(str, dict.fromkeys(rows["seeds"].agg(["min", "max"])))))
+        counts = rows.groupby("column")["seeds"].max().agg(["min", "max"])
+        yield "Seeds", escape("–".join(map(str, dict.fromkeys(counts))))
         yield "Budget", escape(", ".join(rows["budget"].unique()))
         for row in rows.itertuples():
             ours, published = map(escape, _texts(row, digits))

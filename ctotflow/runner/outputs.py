@@ -43,6 +43,7 @@ class Run:
             "seed": self.config["seed"],
             "dataset_seed": self.config["dataset"].get("seed"),
             "data": dict(self.benchmark.source),
+            "diagnostics": self.flow.diagnostics,
             **provenance(),
         }
         title = f"{self.title}: W1 = {self.score.metrics['wasserstein']:.3f}"

@@ -36,15 +36,18 @@ def _compare(
     bound, sign = (claim.below, 1) if claim.below else (claim.above, -1)
     assert bound is not None
     table = summary[summary["metric"] == (claim.metric or experiment.metrics[-1])]
+    statistic = ("max" if claim.below else "min") if claim.every_run else "mean"
+    place = (claim.columns or list(experiment.columns)).index(column)
+    number = bound.times * bound.values[place] if bound.values else bound.value
     comparisons = []
     # Unless the bound names other rows, each row is compared with itself.
     for row in claim.rows or table["row"].unique():
-        own = _means(table, [row], [column], claim.x)
-        if bound.value is not None:
-            limits = pd.Series([bound.value])
+        own = _chosen(table, [row], [column], claim.x)[statistic]
+        if number is not None:
+            limits = pd.Series([number])
         else:
             chosen = bound.rows or [row], bound.columns or [column], bound.x or claim.x
-            limits = bound.times * _means(table, *chosen)
+            limits = bound.times * _chosen(table, *chosen)["mean"]
         if own.empty or limits.empty or own.hasnans or limits.hasnans:
             return None, "–"
         comparisons.append((sign * (sign * own).max(), sign * (sign * limits).min()))
@@ -56,12 +59,12 @@ def _compare(
     return held, f"{worst:.{digits}g} {relation} {limit:.{digits}g}" + ("" if held else " ✗")
 
 
-def _means(
+def _chosen(
     table: pd.DataFrame, rows: list[str], columns: list[str], xs: list[Any] | None
-) -> pd.Series:
-    """The chosen means. A cell that is named but absent counts as unmeasured."""
+) -> pd.DataFrame:
+    """The chosen cells. A cell that is named but absent counts as unmeasured."""
     table = table[table["column"].isin(columns) & table["row"].isin(rows)]
     if xs is None:
-        return table["mean"]
+        return table
     wanted = list(product(rows, columns, xs))
-    return table.set_index(["row", "column", "x"])["mean"].reindex(wanted)
+    return table.set_index(["row", "column", "x"])[["mean", "min", "max"]].reindex(wanted)

@@ -55,9 +55,10 @@ class Cells:
 
 @dataclass
 class Bound(Cells):
-    """A number, or a multiple of the mean of each chosen cell."""
+    """A multiple of a number, of one number for each column, or of each chosen cell's mean."""
 
     value: float | None = None
+    values: list[float] | None = None
     times: float = 1.0
 
 
@@ -67,6 +68,7 @@ class Claim(Cells):
 
     text: str = MISSING
     metric: str = ""  # by default, the experiment's last
+    every_run: bool = False  # judge the worst run of a cell, and not its mean
     below: Bound | None = None
     above: Bound | None = None
 
@@ -177,6 +179,9 @@ def _check(experiment: Experiment) -> None:
         if (claim.below is None) == (claim.above is None):
             raise InputError(f"The claim {claim.text!r} needs one of below and above.")
         check_choice("metric", claim.metric or experiment.metrics[-1], experiment.metrics)
+        bound, count = claim.below or claim.above, len(claim.columns or experiment.columns)
+        if bound and bound.values is not None and len(bound.values) != count:
+            raise InputError(f"The claim {claim.text!r} needs {count} values, one for each column.")
         for choice in filter(None, (claim, claim.below, claim.above)):
             for name in choice.rows or ():
                 check_choice("row", name, experiment.rows)

@@ -69,7 +69,7 @@ class Curves:
     def parameters(self) -> float:
         count, _, d = self.nodes.shape
         shape = d * (d + 1) / 2 if self.skewed else 1
-        return self.freedom + count + 1 + shape + 3 * self.growing + (self.along != 1)
+        return self.freedom + count + 1 + shape + 5 * self.growing + (self.along != 1)
 
     @property
     def looseness(self) -> float:
@@ -78,7 +78,9 @@ class Curves:
         flat = self.nodes.reshape(mass.size, -1)
         between = np.atleast_2d(np.cov(flat.T, aweights=mass.ravel(), bias=True))
         within = self.root @ self.root * np.mean(self.widths**2)
-        return float((np.vdot(within, between) + TINY) / (np.vdot(within + between, between) + TINY))
+        return float(
+            (np.vdot(within, between) + TINY) / (np.vdot(within + between, between) + TINY)
+        )
 
     def densities(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """π_m p(x | m, t) of shape (n, curves, cells), the strays' part, and the log of a unit."""

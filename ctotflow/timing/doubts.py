@@ -43,5 +43,6 @@ def isolated(trend: Trend, intervals: Floats) -> Iterator[str]:
     if names := [f"({start:g}, {end:g})" for start, end in intervals[trend.sharpness == 0]]:
         yield (
             f"No other snapshot overlaps the one at {' or '.join(names)}, so nothing orders its "
-            "points. They get the middle of their interval, and paths to and from them are straight."
+            "points. They get the middle of their interval, and paths to and from them are "
+            "straight."
         )

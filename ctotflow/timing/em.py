@@ -20,7 +20,7 @@ LEAST_TENSION = 1e-7
 # EM takes its guessed times for facts, so the rule for stiffness alone would follow noise.
 EXTRA_STIFFNESS = 3
 # Kernel widths in time, for the first guess of a curve, its sideways spread and its width.
-NODE_SMOOTHING, SIDE_SMOOTHING, WIDTH_SMOOTHING = 0.05, 0.1, 0.25
+NODE_SMOOTHING, SIDE_SMOOTHING, WIDTH_SMOOTHING = 0.05, 0.1, 0.12
 
 
 class Assignment(NamedTuple):
@@ -52,12 +52,19 @@ def through(grid: Grid, sample: Sample, weights: Floats, tension: float) -> Curv
     nodes = grid.average(weights.T @ sample.points, mass, NODE_SMOOTHING)
     deviation = np.sqrt(np.mean((sample.points - weights @ nodes) ** 2) + LEAST_VARIANCE)
     start = Curves(
-        grid, nodes[None], np.array([0.99]), deviation * np.eye(d), np.ones_like(mass), np.full(d, 0.01)
+        grid,
+        nodes[None],
+        np.array([0.99]),
+        deviation * np.eye(d),
+        np.ones_like(mass),
+        np.full(d, 0.01),
     )
     return _bend(start, mass[None], (weights.T @ sample.points)[None], tension)
 
 
-def improve(curves: Curves, sample: Sample, tension: float = LEAST_TENSION, held: Floats | None = None) -> Curves:
+def improve(
+    curves: Curves, sample: Sample, tension: float = LEAST_TENSION, held: Floats | None = None
+) -> Curves:
     """Run EM, with at least ``tension`` times ∫|z″|² added to the mean squared residual.
 
     Left alone, EM would take hundreds of rounds to slide the nodes along the curves. So all but
@@ -95,6 +102,13 @@ def split(curves: Curves, sample: Sample, held: Floats | None = None) -> Curves:
     return replace(curves, nodes=nodes, shares=shares)
 
 
+def joined(curves: Curves) -> Curves:
+    """Draw the curves' beginnings together. EM is slow to level branches that share a trunk."""
+    trunk = np.average(curves.nodes, axis=0, weights=curves.shares)
+    pull = (-2 * curves.grid.times).clip(0, 1)[:, None]
+    return replace(curves, nodes=curves.nodes + pull * (trunk - curves.nodes))
+
+
 def _outer(vectors: Floats) -> Floats:
     return vectors[..., None] * vectors[..., None, :]
 
@@ -126,7 +140,7 @@ def _spread(curves: Curves, mass: Floats, scatter: Floats) -> Curves:
     d, widths = len(curves.root), curves.widths
     if curves.growing:
         variances = curves.grid.average(scatter.trace(0, 1, 2) / d, mass, WIDTH_SMOOTHING)
-        widths = np.sqrt(variances / variances.mean() + 0.01)
+        widths = np.sqrt(variances / (variances.mean() + TINY) + 0.01)
     covariance = curves.root @ np.tensordot(widths**-2, scatter, 1) @ curves.root
     covariance /= mass.sum() + TINY
     if not curves.skewed:

@@ -104,7 +104,9 @@ class Timer:
         """Take ``times`` for exact."""
         times = as_numbers("known_times", times)
         if times.shape != (len(self._pooled),):
-            raise InputError(f"known_times must hold one time for each of {len(self._pooled)} points.")
+            raise InputError(
+                f"known_times must hold one time for each of {len(self._pooled)} points."
+            )
         moments = self.clock.to_model(times[self.rows])
         occupied = np.isin(np.arange(len(self.grid.times)), self.grid.cell_of(moments))
         if occupied.sum() < 2:
@@ -133,7 +135,9 @@ class Timer:
         trend, membership = Trend.fit(self.grid, self.sample), self.sample.membership
         weights = trend.posterior(self.sample.points, membership)
         unordered, midpoints = trend.sharpness[membership] == 0, self.grid.midpoints
-        weights[unordered] = np.eye(weights.shape[1])[self.grid.cell_of(midpoints[membership[unordered]])]
+        weights[unordered] = np.eye(weights.shape[1])[
+            self.grid.cell_of(midpoints[membership[unordered]])
+        ]
         stride = max(np.median(np.diff(midpoints)) / 2, 2 * SHORT_STRIDE)
         population = Population.of_weights(self.grid, self.sample.whole, weights, stride)
         facts = {"timing": "trend", **facts, "sharpness": float(trend.sharpness.max())}

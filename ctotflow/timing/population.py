@@ -14,6 +14,10 @@ from ctotflow.transport.kernels.pairing import optimal_partners
 ROWS, PAIRING_ROWS = 1_024, 256
 # The time over which a velocity is measured, where the clouds themselves are precise.
 SHORT_STRIDE = 1 / 16
+# Below about this many points, a network would learn the accidents of the sample.
+AMPLE_POINTS = 2_500
+MOST_COARSENESS = 13
+FINEST_GRAIN = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +27,14 @@ class Population:
     Attributes:
         clouds: Equally likely points, of shape (cells, rows, d).
         stride: The shortest time over which the clouds' change can be trusted.
-        spread: The typical deviation of a coordinate among points that travel together.
+        grain: The unit of the noise that is added in training. It is the deviation of a coordinate
+            among points that travel together, or more where the clouds are sparse.
     """
 
     grid: Grid
     clouds: Floats
     stride: float
-    spread: float
+    grain: float
 
     @classmethod
     def of_curves(cls, curves: Curves, sample: Sample) -> "Population":
@@ -37,7 +42,7 @@ class Population:
         leading, rest = curves.clouds(ROWS, rng), rng.choice(sample.whole[:, LEADING:], ROWS)
         clouds = np.dstack([leading, np.broadcast_to(rest, (len(leading), *rest.shape))])
         spread = np.linalg.eigvalsh(curves.root)[0] * curves.widths.mean()
-        return cls(curves.grid, clouds, SHORT_STRIDE, float(spread))
+        return cls(curves.grid, clouds, SHORT_STRIDE, max(float(spread), FINEST_GRAIN))
 
     @classmethod
     def of_weights(cls, grid: Grid, points: Floats, weights: Floats, stride: float) -> "Population":
@@ -49,13 +54,25 @@ class Population:
             clouds[cell] = points[rng.permutation(passed.searchsorted(shares * passed[-1]))]
         for first, last in pairwise(known):
             if last > first + 1:
-                clouds[first:last] = _bridge(clouds[first], clouds[last], grid.times[first : last + 1])
+                clouds[first:last] = _bridge(
+                    clouds[first], clouds[last], grid.times[first : last + 1]
+                )
         cells = np.arange(len(clouds))
-        for outer, end, inner in ((cells < known[0], *known[:2]), (cells > known[-1], *known[:-3:-1])):
+        for outer, end, inner in (
+            (cells < known[0], *known[:2]),
+            (cells > known[-1], *known[:-3:-1]),
+        ):
             # Only the mean goes on moving. A change of shape, carried on, soon leaves all reason.
             ahead = (grid.times[outer] - grid.times[end]) / (grid.times[inner] - grid.times[end])
-            clouds[outer] = clouds[end] + ahead[:, None, None] * (clouds[inner] - clouds[end]).mean(0)
-        return cls(grid, clouds, stride, float(np.sqrt(clouds.var(axis=1).mean())) or 1.0)
+            clouds[outer] = clouds[end] + ahead[:, None, None] * (clouds[inner] - clouds[end]).mean(
+                0
+            )
+        spread = max(float(np.sqrt(clouds.var(axis=1).mean())), FINEST_GRAIN)
+        return cls(grid, clouds, stride, spread * _coarseness(*points.shape))
+
+
+def _coarseness(count: int, dimension: int) -> float:
+    return min(MOST_COARSENESS, (dimension / 2) ** 0.5 + (AMPLE_POINTS / count) ** 2)
 
 
 def _bridge(before: Floats, after: Floats, times: Floats) -> Floats:

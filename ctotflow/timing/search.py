@@ -14,7 +14,7 @@ from ctotflow.arrays import Floats
 from ctotflow.labels import infer_times
 from ctotflow.snapshots import Snapshots
 from ctotflow.timing.curves import Curves
-from ctotflow.timing.em import LEAST_VARIANCE, assign, improve, split, through
+from ctotflow.timing.em import LEAST_VARIANCE, assign, improve, joined, split, through
 from ctotflow.timing.grid import Grid
 from ctotflow.timing.sample import Sample
 
@@ -30,7 +30,7 @@ LEEWAY = 0.1
 # The factor `along` of a population that scatters only across its path.
 ACROSS_ONLY = 0.1
 # Curves that leave this share of the variance unexplained must gain one nat for each point.
-TOO_LOOSE = 0.25
+TOO_LOOSE, TOO_LOOSE_ALONE = 0.25, 0.5
 CLOUD_COUNTS = (1, 2, 3, 5, 8, 12, 18, 27)
 
 
@@ -60,7 +60,8 @@ def find_curves(grid: Grid, sample: Sample) -> Finding:
             break
         best = rival
     timeless = max(_timeless_merit(few, shape) for shape in ("full", "tied", "diag"))
-    evidence = float(best.merit - timeless - (best.curves.looseness / TOO_LOOSE) ** 2)
+    too_loose = TOO_LOOSE if len(best.curves.nodes) > 1 else TOO_LOOSE_ALONE
+    evidence = float(best.merit - timeless - (best.curves.looseness / too_loose) ** 2)
     return Finding(improve(best.curves, sample) if evidence > 0 else best.curves, evidence)
 
 
@@ -85,6 +86,8 @@ def _starts(grid: Grid, sample: Sample) -> Iterator[_Candidate]:
     chained, diffused = (_lined_up(grid, sample, o) for o in (chain.times, sample.membership))
     for weights in (chained, diffused):
         yield _fitted(through(grid, sample, weights, SLACK), sample)
+    # Without this start, a widening cloud would be taken for a fan of branches.
+    yield _fitted(replace(through(grid, sample, diffused, TAUT), growing=True), sample)
     # Until the curves have parted, points are held near the times that the start gave them.
     near = np.exp(-((((diffused @ grid.times)[:, None] - grid.times) / LEEWAY) ** 2) / 2)
     unordered = grid.recorded[sample.membership]
@@ -115,6 +118,8 @@ def _extensions(curves: Curves, sample: Sample) -> Iterator[Curves]:
     yield curves
     if len(curves.nodes) < MOST_CURVES:
         yield split(curves, sample)
+    if len(curves.nodes) > 1:
+        yield joined(curves)
     if not curves.skewed:
         yield replace(curves, skewed=True)
     if not curves.growing:
@@ -133,7 +138,9 @@ def _timeless_merit(sample: Sample, shape: str) -> float:
         # A rough fit will do, and repeated points may leave fewer clusters than were asked for.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             chances = mixture.fit(sample.points).predict_proba(sample.points)
-        gains = [part @ (part.mean(axis=0) / mixture.weights_) for part in sample.by_snapshot(chances)]
+        gains = [
+            part @ (part.mean(axis=0) / mixture.weights_) for part in sample.by_snapshot(chances)
+        ]
         total = (mixture.score_samples(sample.points) + np.log(np.concatenate(gains))).sum()
         spreads = {"full": count * d * (d + 1) / 2, "tied": d * (d + 1) / 2, "diag": count * d}
         # A cloud is seldom shared by more than three snapshots.

@@ -63,7 +63,9 @@ class Trend:
         smoothed = sample.membership
         for _ in range(SMOOTHING_ROUNDS):
             smoothed = averaging @ smoothed
-        nearby = KNeighborsRegressor(min(FEWEST_NEIGHBOURS, len(sample))).fit(sample.points, smoothed)
+        nearby = KNeighborsRegressor(min(FEWEST_NEIGHBOURS, len(sample))).fit(
+            sample.points, smoothed
+        )
         score = _Score(nearby, np.sort(nearby.predict(sample.points).round(12)))
         scores, mass = score(sample.points), sample.sizes @ grid.recorded / len(sample)
         levels = grid.times - mass @ grid.times

@@ -1,4 +1,11 @@
 # What a row of an experiment starts from, when its key or its `method` is one of these.
+ctot_auto_ode: {label: ctot_auto (ODE), group: ODE, set: model=ctot_auto_ode}
+ctot_auto_sde: {label: ctot_auto (SDE), group: SDE, set: model=ctot_auto_sde}
+oracle:
+  label: ctot_auto (ODE) on true times§
+  group: oracle
+  set: model=ctot_auto_ode model.known_times=oracle
+  note: § An oracle, which is given the true time of every training point.
 ctot_ode: {label: CT-OT Flow (ODE), group: ODE, set: model=ctot_ode}
 i_cfm: {label: I-CFM, group: ODE, set: model=i_cfm}
 ot_cfm: {label: OT-CFM, group: ODE, set: model=ot_cfm}

@@ -1,0 +1,11 @@
+# Three curved branches. Equal turns add up: [90, 90, -90] is a fork of 2 to 1.
+defaults:
+  - base/synthetic
+  - _self_
+
+name: fork
+turns: [100, 0, -100]
+load:
+  curve:
+    _target_: ctotflow.datasets.shapes.Fork
+    turns: ${dataset.turns}

@@ -1,0 +1,9 @@
+# The sine wave, with heavy tails.
+defaults:
+  - base/synthetic
+  - _self_
+
+name: stragglers
+load:
+  curve:
+    _target_: ctotflow.datasets.shapes.Stragglers

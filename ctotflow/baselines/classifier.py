@@ -1,0 +1,28 @@
+"""Times from a classifier of snapshots."""
+
+import warnings
+from typing import NamedTuple
+
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPClassifier
+from sklearn.preprocessing import scale
+
+from ctotflow.arrays import Floats
+from ctotflow.checks import check_whole
+from ctotflow.snapshots import Snapshots
+
+
+class ClassifiedTimes(NamedTuple):
+    times: Floats
+
+
+def classifier_times(data: Snapshots, width: int, epochs: int) -> ClassifiedTimes:
+    """Each point's time is Σ_j P(j | x) · (the midpoint of interval j)."""
+    check_whole("classifier_width", width)
+    check_whole("classifier_epochs", epochs)
+    points = scale(data.pooled)
+    classifier = MLPClassifier((width, width), max_iter=epochs, random_state=0)
+    # Stopping after the given epochs is the intent.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        classifier.fit(points, data.membership)
+    return ClassifiedTimes(classifier.predict_proba(points) @ data.intervals.mean(axis=1))

@@ -1,0 +1,34 @@
+title: ctot_auto on every dataset
+order: 1
+about: |
+  This table is ours. One config serves every dataset, over five draws or splits of the data. These
+  are the datasets and seeds on which the model was developed. Panels show paths over inferred times.
+views: [table, gallery]
+metrics: [wasserstein]
+digits: 3
+vary: dataset.seed
+across: 6
+columns:
+  Spiral: dataset=spiral
+  Y-shaped: dataset=y_shaped
+  Arch: dataset=arch
+  Bifurcation: dataset=bifurcation
+  EB: dataset=eb
+  Typhoon: dataset=typhoon
+rows:
+  ctot_auto_ode: {}
+  ctot_ode: {published: 0.31±0.05 0.43±0.11 0.23±0.05 0.64±0.04 0.94±0.11 0.35±0.05}
+  ot_cfm: {}
+  ot_cfm_midpoint: {}
+  ctot_auto_sde: {}
+  oracle: {}
+claims:
+  - text: The ODE meets our targets, which lie below the published errors.
+    rows: [ctot_auto_ode]
+    below: {values: &targets [0.16, 0.16, 0.11, 0.62, 0.55, 0.27]}
+  - text: The SDE comes within 15% of those targets.
+    rows: [ctot_auto_sde]
+    below: {values: *targets, times: 1.15}
+  - text: The ODE is at most 10% worse than the better OT-CFM.
+    rows: [ctot_auto_ode]
+    below: {rows: [ot_cfm, ot_cfm_midpoint], times: 1.1}

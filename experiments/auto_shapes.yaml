@@ -1,0 +1,27 @@
+title: ctot_auto on other shapes
+order: 4
+about: |
+  This table is ours, over three draws or splits. These too were used in development.
+metrics: [wasserstein]
+digits: 3
+seeds: 3
+vary: dataset.seed
+columns:
+  Helix: dataset=helix
+  Hairpin: dataset=hairpin
+  Three branches: dataset=fork
+  Fork of 3 to 1: dataset=fork dataset.turns=[90,90,90,-90]
+  Cloud: dataset=cloud
+  Widening: dataset=widening
+  Stragglers: dataset=stragglers
+  Small sine: dataset=sine dataset.size=100
+  Spiral in 50-D: dataset=spiral dataset.noise_dimensions=48
+  EB in 32-D: dataset=eb_phate
+rows:
+  ctot_auto_ode: {}
+  ot_cfm: {}
+  ot_cfm_midpoint: {}
+claims:
+  - text: It is at most 10% worse than the better OT-CFM.
+    rows: [ctot_auto_ode]
+    below: {rows: [ot_cfm, ot_cfm_midpoint], times: 1.1}

@@ -1,0 +1,107 @@
+"""The flow of ``ctot_auto``, and what a `Flow` can tell."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ctotflow as ct
+from ctotflow.evaluation.metrics import wasserstein
+
+HALVES = [(0, 1), (1, 2)]
+
+
+@pytest.fixture(scope="module")
+def fork(benchmark):
+    return benchmark("fork", turns=[90] * 7 + [-90] * 3, size=800, seed=7)
+
+
+@pytest.fixture(scope="module")
+def flow(fork):
+    return ct.fit(fork.snapshots, steps=3000, learning_rate=6e-3)
+
+
+def test_paths_follow_both_branches_of_a_fork(fork, flow):
+    first, *_, last = fork.truth.marginals
+    assert flow.settings["name"] == "ctot_auto_ode"
+    assert wasserstein(flow.simulate(first, [0, 2])[:, -1], last) < 0.3
+    assert flow.diagnostics["goodness_of_fit"] > 0.8
+    assert flow.diagnostics["warnings"] == []
+
+
+def test_the_population_at_a_time_is_the_true_one(fork, flow):
+    assert wasserstein(flow.population(1.2, 500), fork.truth.marginals[30]) < 0.12
+
+
+def test_fates_keep_the_shares_of_the_fork(fork, flow):
+    labels = np.where(fork.snapshots.pooled[:, 1] > 0, "up", "down")
+    early = flow.times < 0.5
+    fates = flow.fates(fork.snapshots.pooled[early], flow.times[early], labels)
+    assert_allclose(fates.sum(axis=1), 1)
+    assert fates["up"].mean() == pytest.approx(0.7, abs=0.05)
+    late = flow.times > 1.6
+    fates = flow.fates(fork.snapshots.pooled[late], flow.times[late], labels)
+    assert (fates.idxmax(axis=1) == labels[late]).mean() > 0.99
+
+
+def test_the_tether_brings_a_stray_point_back(fork, flow):
+    end = flow.simulate([[-1, 5]], [0, 2])[0, -1]
+    assert np.linalg.norm(fork.truth.marginals[-1] - end, axis=1).min() < 0.3
+
+
+def test_a_saved_flow_keeps_all_that_it_knew(flow, tmp_path):
+    flow.save(tmp_path / "model")
+    loaded = ct.load(tmp_path / "model")
+    assert loaded.diagnostics == flow.diagnostics
+    assert_array_equal([loaded.time_lower, loaded.time_upper], [flow.time_lower, flow.time_upper])
+    assert_array_equal(loaded.population(1, 20), flow.population(1, 20))
+
+
+@pytest.mark.parametrize("model", ["ctot_auto_ode", "ctot_auto_sde"])
+def test_a_steady_drift_is_learned_in_any_units(drifting, model):
+    data = ct.Snapshots([1e3 * x + 5e4 for x in drifting.points], 100 + 24 * drifting.intervals)
+    flow, times = ct.fit(data, model, steps=400), np.array([0.2, 1, 1.8])
+    track = 1e3 * np.c_[times, 0 * times] + 5e4
+    assert_allclose(flow.simulate(track[:1], 100 + 24 * times)[0], track, atol=60)
+    assert_allclose(flow.simulate(track[-1:], 100 + 24 * times[::-1])[0], track[::-1], atol=100)
+    assert_allclose(flow.velocity(track, 100 + 24 * times), [[1e3 / 24, 0]] * 3, atol=8)
+
+
+def test_units_only_rescale_the_paths(spiral):
+    other = ct.Snapshots([1e-3 * x + 2 for x in spiral.points], 7 * spiral.intervals)
+    plain, scaled = (ct.fit(data, steps=50) for data in (spiral, other))
+    x0 = spiral.points[0][:9]
+    rescaled = 1e3 * (scaled.simulate(1e-3 * x0 + 2, [0, 14]) - 2)
+    assert_allclose(rescaled, plain.simulate(x0, [0, 2]), atol=1e-3)
+
+
+def test_without_an_order_it_moves_from_midpoint_to_midpoint(rng):
+    clouds = [rng.normal(shift, 1, (300, 3)) for shift in (0, 20)]
+    with pytest.warns(ct.ReliabilityWarning, match="middle of their interval"):
+        flow = ct.fit(ct.Snapshots(clouds, HALVES), steps=500)
+    assert_allclose(flow.times, np.repeat([0.5, 1.5], 300), atol=0.01)
+    assert_allclose(
+        flow.simulate(clouds[0], [0.5, 1, 1.5]).mean(axis=(0, 2)), [0, 10, 20], atol=1.5
+    )
+
+
+def test_a_poor_fit_is_announced(spiral):
+    with pytest.warns(ct.ReliabilityWarning, match="Do not rely"):
+        assert ct.fit(spiral, steps=1, tether=0).diagnostics["goodness_of_fit"] < 0.5
+
+
+def test_a_setting_of_the_papers_recipe_chooses_that_recipe(spiral):
+    assert ct.fit(spiral, k=10, steps=1).settings["name"] == "ctot_ode"
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"timing": "curve"}, "Did you mean 'curves'"),
+        ({"tether": -1}, "tether must"),
+        ({"known_times": [1, 2]}, "one time for each of 400"),
+        ({"known_times": [1] * 400}, "must differ"),
+    ],
+)
+def test_a_wrong_setting_is_refused(spiral, settings, message):
+    with pytest.raises(ct.InputError, match=message):
+        ct.fit(spiral, **settings)

@@ -1,0 +1,116 @@
+"""`ctotflow.estimate_times`, against populations whose true times are known."""
+
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import spearmanr, truncnorm
+
+import ctotflow as ct
+
+pytestmark = pytest.mark.filterwarnings("error")
+HALVES = [(0, 1), (1, 2)]
+
+
+def coverage(estimates, truth):
+    return np.mean((estimates.time_lower <= truth) & (truth <= estimates.time_upper))
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("spiral", {}),
+        ("arch", {}),
+        ("spiral_8", {"size": 100}),
+        ("helix", {"noise_dimensions": 30}),
+        ("stragglers", {"time_noise": 0.2}),
+        ("sine", {"intervals": [[0, 0.3], [0.3, 0.8], [0.8, 2]]}),
+    ],
+)
+def test_times_along_a_curve_are_ordered_and_covered(benchmark, name, settings):
+    known = benchmark(name, **{"size": 400, "seed": 7, **settings})
+    estimates = ct.estimate_times(known.snapshots)
+    assert estimates.diagnostics["timing"] == "curves"
+    assert spearmanr(estimates.times, known.truth.times).statistic > 0.98
+    assert 0.8 < coverage(estimates, known.truth.times) < 0.99
+
+
+def test_the_shares_of_branches_and_the_noise_of_timestamps_are_found(benchmark):
+    known = benchmark("fork", turns=[90, 90, 90, -90], size=700, seed=7)
+    found = ct.estimate_times(known.snapshots).diagnostics
+    assert_allclose(found["branch_shares"], [0.75, 0.25], atol=0.06)
+    assert found["timestamp_noise"] == pytest.approx(0.1, abs=0.04)
+
+
+@pytest.mark.parametrize("spread", [0.1, 0.6])
+def test_the_posterior_of_a_steady_drift_is_a_truncated_normal(rng, spread):
+    start = np.repeat([0, 1], 800)
+    x = rng.uniform(start, start + 1) + rng.normal(0, spread, 1600)
+    estimates = ct.estimate_times(ct.Snapshots(np.split(x, 2), HALVES))
+    exact = truncnorm((start - x) / spread, (start + 1 - x) / spread, x, spread)
+    assert np.abs(estimates.times - exact.mean()).mean() < 0.04
+    widths = estimates.time_upper - estimates.time_lower
+    assert widths.mean() == pytest.approx(np.diff(exact.interval(0.9), axis=0).mean(), rel=0.2)
+
+
+def test_snapshots_that_do_not_differ_leave_every_time_open(rng):
+    estimates = ct.estimate_times(ct.Snapshots(rng.normal(size=(2, 500, 3)), HALVES))
+    assert_allclose(estimates.times, np.repeat([0.5, 1.5], 500), atol=0.1)
+    assert (estimates.time_upper - estimates.time_lower).min() > 0.8
+
+
+def test_a_known_law_of_times_is_used(benchmark):
+    errors = []
+    for told in (True, False):
+        known = benchmark("line", size=400, spread=0.02, known_law=told)
+        errors.append(np.abs(ct.estimate_times(known.snapshots).times - known.truth.times).mean())
+    assert errors[0] < 0.04 < errors[1]
+
+
+def test_units_only_rescale_the_answer(spiral):
+    other = ct.Snapshots([1e4 * x - 7e5 for x in spiral.points], 1e6 + 24 * spiral.intervals)
+    plain, scaled = map(ct.estimate_times, (spiral, other))
+    for name in ("times", "time_lower", "time_upper"):
+        assert_allclose((getattr(scaled, name) - 1e6) / 24, getattr(plain, name), atol=1e-4)
+
+
+def test_doubts_are_announced(benchmark, drifting, rng):
+    apart = [rng.normal(shift, 1, (200, 4)) for shift in (0, 20)]
+    for data, message in [
+        (benchmark("near_return", gap=5, size=400).snapshots, "ambiguous"),
+        (ct.Snapshots(drifting.points, [(0, 1), (5, 6)]), "between 1 and 5"),
+        (ct.Snapshots(apart, HALVES), "nothing orders its points"),
+    ]:
+        with pytest.warns(ct.ReliabilityWarning, match=message):
+            assert message in " ".join(ct.estimate_times(data).diagnostics["warnings"])
+
+
+@pytest.mark.parametrize(
+    "clouds",
+    [
+        [[[0, 0]], [[1, 1]]],
+        [np.zeros((30, 2)), np.zeros((40, 2))],
+        [np.zeros((30, 2)), np.ones((3, 2))],
+        [np.eye(40)[:5], np.eye(40)[5:12]],
+        [np.arange(60) % 3, np.arange(60) % 3 + 2],
+    ],
+)
+def test_degenerate_data_get_finite_times_and_paths(clouds):
+    data = ct.Snapshots(clouds, HALVES)
+    with warnings.catch_warnings(action="ignore", category=ct.ReliabilityWarning):
+        flow = ct.fit(data, steps=20)
+    assert (flow.time_lower >= 0).all() and (flow.time_upper <= 2).all()
+    assert ((flow.time_lower <= flow.times) & (flow.times <= flow.time_upper)).all()
+    assert np.isfinite(flow.simulate(data.points[0], [0, 2])).all()
+
+
+def test_no_network_library_is_loaded():
+    program = (
+        "import sys, ctotflow as ct;"
+        "ct.estimate_times(ct.Snapshots([range(30), range(30, 60)], [(0, 1), (1, 2)]));"
+        "print('torch' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "False"
