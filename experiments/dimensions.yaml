@@ -33,7 +33,6 @@ rows:
   trajectorynet: {published: 1.10±0.04 2.04±0.59 3.07±0.16 4.16±0.29 5.41±0.27}
   mfm: {published: 1.04±0.04 1.34±0.03 1.93±0.03 2.80±0.03 4.22±0.02}
   slingshot: {published: 2.74±0.20 1.90±0.08 3.53±0.24 20.89±3.34 9.61±1.58}
-  ctot_auto_sde: {}
   sde_narrow:
     method: ctot_sde
     label: CT-OT Flow (SDE), γ = 0.005
