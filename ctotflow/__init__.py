@@ -10,8 +10,12 @@ from ctotflow.errors import CtotflowError, InputError, NumericalError, Reliabili
 from ctotflow.snapshots import Snapshots
 
 if TYPE_CHECKING:
-    from ctotflow.dynamics.flow import Flow, load
+    from ctotflow.dynamics.flow import Flow
+    from ctotflow.dynamics.saving import load
     from ctotflow.labels import TimeLabels, infer_times
+    from ctotflow.reading.observations import Observations
+    from ctotflow.reading.read import read
+    from ctotflow.report.annotate import annotate
     from ctotflow.runner.fit import fit
     from ctotflow.timing.estimate import TimeEstimates, estimate_times
 
@@ -21,25 +25,31 @@ __all__ = [
     "Flow",
     "InputError",
     "NumericalError",
+    "Observations",
     "ReliabilityWarning",
     "Snapshots",
     "TimeEstimates",
     "TimeLabels",
+    "annotate",
     "estimate_times",
     "fit",
     "infer_times",
     "load",
+    "read",
 ]
 
 # Imported on first use, because Numba, torch and Lightning take seconds to load.
 _HOMES = {
     "Flow": "dynamics.flow",
+    "Observations": "reading.observations",
     "TimeEstimates": "timing.estimate",
     "TimeLabels": "labels",
+    "annotate": "report.annotate",
     "estimate_times": "timing.estimate",
     "fit": "runner.fit",
     "infer_times": "labels",
-    "load": "dynamics.flow",
+    "load": "dynamics.saving",
+    "read": "reading.read",
 }
 
 

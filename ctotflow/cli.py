@@ -3,9 +3,13 @@
 import argparse
 import io
 import sys
+import warnings
 from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
 
 import ctotflow
+from ctotflow.commands.options import add_commands
 from ctotflow.errors import CtotflowError
 
 INTERRUPTED = 130
@@ -17,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("--version", action="version", version=ctotflow.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
+    add_commands(commands)
     # Hydra reads this command's arguments, --help among them.
     commands.add_parser(
         "run", add_help=False, help="run a benchmark, such as: run dataset=spiral model=ctot_ode"
@@ -42,6 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             from ctotflow.runner.main import run
 
             run(rest)
+        elif options.command != "table":
+            _run_on_own_data(vars(parser.parse_args(arguments)))
         elif unknown := [item for item in rest if item.startswith("-")]:
             table.error(f"unrecognized arguments: {' '.join(unknown)}")
         else:
@@ -53,3 +60,19 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(INTERRUPTED)
+
+
+def _run_on_own_data(options: dict[str, Any]) -> None:
+    name, module = options.pop("command"), import_module(options.pop("module"))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            getattr(module, name)(**options)
+    except OSError as error:
+        raise CtotflowError(f"{error}. Check that place, or choose another --out.") from error
+    except MemoryError as error:
+        raise CtotflowError("Memory ran out. Use fewer rows or features.") from error
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

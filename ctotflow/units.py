@@ -72,10 +72,11 @@ class Frame:
         return cls(np.zeros(()), np.ones(()))
 
     def after(self, first: "Frame") -> "Frame":
-        """The map that applies ``first`` and then this one, whose scale must be one number."""
+        """``first``, then this map. After a projection, it must scale all columns alike."""
         centre = first.centre if not self.centre.ndim else first.to_user(self.centre)
         axes = [axes for axes in (self.axes, first.axes) if axes is not None]
-        return Frame(centre, first.scale * self.scale, reduce(np.matmul, axes) if axes else None)
+        scale = self.scale if first.axes is None else self.scale.mean()
+        return Frame(centre, first.scale * scale, reduce(np.matmul, axes) if axes else None)
 
     def to_model(self, points: Floats) -> Floats:
         scaled = (points - self.centre) / self.scale

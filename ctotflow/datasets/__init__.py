@@ -2,6 +2,7 @@
 
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.curves import Arch, Line, OpenCircle, Spiral, YShaped
+from ctotflow.datasets.own import own_file
 from ctotflow.datasets.real import bifurcation, embryoid_body, embryoid_body_phate, typhoon
 from ctotflow.datasets.synthetic import synthetic
 from ctotflow.datasets.time_laws import Bumps, Valley
@@ -19,6 +20,7 @@ __all__ = [
     "bifurcation",
     "embryoid_body",
     "embryoid_body_phate",
+    "own_file",
     "synthetic",
     "typhoon",
 ]

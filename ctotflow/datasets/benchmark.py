@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from ctotflow.arrays import Floats
 from ctotflow.checks import check_whole
+from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots
 
 
@@ -15,13 +16,22 @@ class GroundTruth:
     Attributes:
         marginals: Test points at equally spaced times, from the start of the span to its end.
             Simulation starts from the first.
-        times: The true time of each training point, snapshots concatenated.
+        times: The true time of each training point, snapshots concatenated. If it is empty,
+            no times are known, and ``marginals`` are held-out points of each snapshot.
         paths: True trajectories of shape (paths, times, d), where they are known.
     """
 
     marginals: Sequence[Floats]
     times: Floats
     paths: Floats | None = None
+
+    @property
+    def is_pooled(self) -> bool:
+        return not self.times.size
+
+    def check_times(self) -> None:
+        if self.is_pooled:
+            raise InputError("This needs true times, and the dataset has none. Use a benchmark.")
 
     def capped(self, count: int | None) -> "GroundTruth":
         """With at most ``count`` test points at each time."""

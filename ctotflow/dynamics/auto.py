@@ -63,7 +63,7 @@ class AutoFlow(Training, Method):
                 _landmarks=landmarks,
             )
             try:
-                yield assessed(flow, data)
+                yield assessed(flow, timer.sample.membership)
             except NumericalError as failure:
                 yield failure
 

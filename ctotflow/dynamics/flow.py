@@ -1,27 +1,25 @@
 """A fitted model, in the user's units."""
 
 import warnings
-from dataclasses import asdict, dataclass, field
-from importlib import import_module
+from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 from numpy.typing import ArrayLike
 from scipy import sparse
 from torch import Tensor
 
 from ctotflow.arrays import Floats
 from ctotflow.checks import as_numbers, as_points, check_whole
-from ctotflow.dynamics import storage
 from ctotflow.dynamics.fields import Field
 from ctotflow.dynamics.integrate import carry, integrate, velocities
-from ctotflow.dynamics.landmarks import Landmarks
+from ctotflow.dynamics.landmarks import Landmarks, Source
 from ctotflow.errors import InputError, NumericalError
-from ctotflow.machine import torch_device
+from ctotflow.reading.table import find, listed
 from ctotflow.snapshots import ROUNDING, Clock
 from ctotflow.units import EvenClock, Frame
 
@@ -58,6 +56,8 @@ class Flow:
     features: tuple[str, ...] | None = None
     _frame: Frame = field(default_factory=Frame.identity)
     _landmarks: Landmarks | None = None
+    _projection: Frame | None = None
+    _source: Source | None = None
 
     def __repr__(self) -> str:
         name, (start, end) = self.settings.get("name"), self.span
@@ -74,119 +74,114 @@ class Flow:
         Returns:
             Paths of shape (n, len(times), d).
         """
-        start, rng, moments = self._points("x0", x0), _generator(seed), as_numbers("times", times)
+        start, frame = self._points("x0", x0)
+        rng, moments = _generator(seed), as_numbers("times", times)
         if moments.ndim != 1 or not moments.size:
             raise InputError(f"times must be a list of one or more times, not {times!r}.")
         if (np.diff(moments) > 0).any() and (np.diff(moments) < 0).any():
             raise InputError("times must only rise or only fall. Sort them.")
         self._check_reach(moments)
-        x = self._frame.to_model(start)
+        x = frame.to_model(start)
         ticks = self._clock.to_model(moments).tolist()
         states = _finite(integrate(self._field, self._tensor(x), ticks, rng))
         # As displacements, so that what a projection leaves out of x0 stays as it was.
-        paths = start[:, None] + self._frame.stretch(states - x[:, None])
+        paths = start[:, None] + frame.stretch(states - x[:, None])
         paths[:, 0] = start
         return paths
 
     def velocity(self, x: ArrayLike, time: ArrayLike) -> Floats:
         """The velocity at points ``x``, at one time or at a time for each, in the user's units."""
-        points = self._frame.to_model(self._points("x", x))
-        return self._frame.stretch(self._velocity(points, self._moments(time, len(points))))
+        points, frame = self._points("x", x)
+        moments = self._moments(time, len(points))
+        moves = velocities(
+            self._field, self._tensor(frame.to_model(points)), self._clock.to_model(moments)
+        )
+        return frame.stretch(_finite(moves) * self._clock.rate(moments)[:, None])
 
     def population(self, time: float, size: int = 1000, *, seed: int = 0) -> Floats:
         """``size`` points of the population at ``time``: those seen nearest to it, moved there."""
         check_whole("size", size)
-        rng, (_, points, times), ends = _generator(seed), self._kept(), self._moments(time, size)
-        chosen = np.resize(rng.permutation(self._kept().near(ends[0])), size)
-        return self._frame.to_user(self._carry(points[chosen], times[chosen], ends, rng))
+        return self._whole_frame.to_user(self._population(self._moments(time, 1)[0], size, seed))
 
     def fates(
-        self, x: ArrayLike, time: ArrayLike, labels: ArrayLike, *, seed: int = 0
+        self, x: ArrayLike, time: ArrayLike, labels: str | ArrayLike, *, seed: int = 0
     ) -> pd.DataFrame:
         """The probability that each point ends among training points of each label.
 
         Args:
             x: Points of shape (n, d).
             time: When they are there: one time, or one for each.
-            labels: A label for each training point, in the order of ``times``. Those that are
-                missing are left out.
+            labels: The name of a column of the table that was `ctotflow.read`, or a label for each
+                of its rows. For plain `Snapshots`, a label for each pooled point.
 
         Returns:
             A row for each point and a column for each label. Rows sum to 1.
         """
-        points = self._frame.to_model(self._points("x", x))
-        return self._fates(points, self._moments(time, len(points)), labels, _generator(seed))
+        (points, frame), rng = self._points("x", x), _generator(seed)
+        starts, ends = self._moments(time, len(points)), np.full(len(points), self.span[1])
+        to_end = partial(self._carry, starts=starts, ends=ends, rng=rng)
+        shares = self._kept().votes(
+            frame.to_model(points), to_end, self._landmark_labels(labels), rng
+        )
+        return shares.set_axis(x.index) if isinstance(x, pd.DataFrame) else shares
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to one file, at exactly ``path``. It holds no pickled objects."""
-        header = {
-            "field": {"kind": self._field.kind, "settings": self._field.settings},
-            "clock": asdict(self._clock),
-            "infers_times": self._infers_times,
-            "span": self.span,
-            "settings": self.settings,
-            "diagnostics": self.diagnostics,
-            "features": self.features,
-        }
-        groups = {
-            "": {
-                name: getattr(self, name)
-                for name in ("times", "losses", "time_lower", "time_upper")
-            },
-            "field.": {name: part.cpu().numpy() for name, part in self._field.state_dict().items()},
-            "frame.": vars(self._frame),
-            "landmarks.": self._landmarks._asdict() if self._landmarks else {},
-        }
-        arrays = {
-            prefix + name: values
-            for prefix, group in groups.items()
-            for name, values in group.items()
-            if values is not None
-        }
-        storage.write_model(Path(path), header, arrays)
+        from ctotflow.dynamics.saving import save
+
+        save(self, Path(path))
 
     @property
     def _dimension(self) -> int:
-        return self._frame.centre.size if self._frame.centre.ndim else self._field.dimension
+        centre = (self._projection or self._frame).centre
+        return centre.size if centre.ndim else self._field.dimension
+
+    @property
+    def _whole_frame(self) -> Frame:
+        return self._frame.after(self._projection) if self._projection else self._frame
 
     def _kept(self) -> Landmarks:
         if self._landmarks is None:
             raise InputError("This model keeps no training points. Fit it again with ctotflow.fit.")
         return self._landmarks
 
-    def _velocity(self, x: Floats, times: Floats) -> Floats:
-        """Here and below, points are in the model's coordinates and times in the user's."""
-        moves = velocities(self._field, self._tensor(x), self._clock.to_model(times))
-        return _finite(moves) * self._clock.rate(times)[:, None]
+    def _population(self, time: float, size: int, seed: int) -> Floats:
+        rng, kept = _generator(seed), self._kept()
+        chosen = np.resize(rng.permutation(kept.near(time)), size)
+        return self._carry(kept.points[chosen], kept.times[chosen], np.full(size, time), rng)
 
     def _carry(self, x: Floats, starts: Floats, ends: Floats, rng: np.random.Generator) -> Floats:
+        """Points are in the model's coordinates, and times in the user's."""
         first, last = self._clock.to_model(starts), self._clock.to_model(ends)
         return _finite(carry(self._field, self._tensor(x), first, last, rng))
 
-    def _fates(
-        self, x: Floats, times: Floats, labels: ArrayLike, rng: np.random.Generator
-    ) -> pd.DataFrame:
-        if np.shape(labels) != self.times.shape:
-            raise InputError(
-                f"labels must hold one label for each of {len(self.times)} training points."
-            )
-        end = np.full(len(x), self.span[1])
-        return self._kept().votes(x, lambda near: self._carry(near, times, end, rng), labels, rng)
+    def _landmark_labels(self, labels: str | ArrayLike) -> pd.Categorical:
+        rows, source = self._kept().rows, self._source
+        if isinstance(labels, str):
+            known = source.labels if source else {}
+            return pd.Categorical.from_codes(**known[find(labels, known, "column of labels")])
+        size = source.size if source else len(self.times)
+        if np.shape(labels) != (size,):
+            raise InputError(f"labels must hold one label for each of the {size} training rows.")
+        return pd.Categorical(labels)[rows]
 
     def _tensor(self, values: Floats) -> Tensor:
         return next(iter(self._field.state_dict().values())).new_tensor(values)
 
-    def _points(self, name: str, given: Any) -> Floats:
-        if isinstance(given, pd.DataFrame) and self.features:
+    def _points(self, name: str, given: Any) -> tuple[Floats, Frame]:
+        """The points, and the map to the model. Principal components are taken as they are."""
+        if isinstance(given, pd.DataFrame) and self.features and given.columns.dtype.kind != "i":
             if missing := [column for column in self.features if column not in given]:
-                raise InputError(f"{name} lacks the model's columns {', '.join(missing[:10])}.")
+                raise InputError(f"{name} lacks the model's columns {listed(missing)}.")
             given = given[list(self.features)]
         points = as_points(name, given.toarray() if sparse.issparse(given) else given)
-        if points.shape[1] != self._dimension:
-            raise InputError(
-                f"{name} must have shape (points, {self._dimension}), not {np.shape(given)}."
-            )
-        return points
+        if points.shape[1] == self._dimension:
+            return points, self._whole_frame
+        if self._projection and points.shape[1] == self._frame.centre.size:
+            return points, self._frame
+        raise InputError(
+            f"{name} must have shape (points, {self._dimension}), not {np.shape(given)}."
+        )
 
     def _moments(self, time: ArrayLike, count: int) -> Floats:
         moments = as_numbers("time", time)
@@ -221,43 +216,3 @@ def _finite(states: Tensor) -> Floats:
             "the model's span, or fit again with a lower learning_rate."
         )
     return values
-
-
-def load(path: str | PathLike[str], *, accelerator: str = "cpu") -> Flow:
-    """Read a model written by `Flow.save`, and place it on ``accelerator``."""
-    header, arrays = storage.read_model(Path(path))
-    device = torch_device(accelerator)
-
-    def group(prefix: str) -> dict[str, np.ndarray]:
-        return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
-
-    try:
-        vector_field = _field_class(header["field"]["kind"])(**header["field"]["settings"])
-        vector_field.load_state_dict({k: torch.from_numpy(v) for k, v in group("field.").items()})
-        start, end = header["span"]
-        return Flow(
-            vector_field.to(device),
-            (Clock if "unit" in header["clock"] else EvenClock)(**header["clock"]),
-            header["infers_times"],
-            arrays["times"],
-            (start, end),
-            arrays["losses"],
-            header["settings"],
-            arrays.get("time_lower"),
-            arrays.get("time_upper"),
-            header.get("diagnostics", {}),
-            tuple(header.get("features") or ()) or None,
-            Frame(**group("frame.")) if group("frame.") else Frame.identity(),
-            Landmarks(**group("landmarks.")) if group("landmarks.") else None,
-        )
-    except storage.DAMAGE as error:
-        raise storage.damaged(Path(path), error) from error
-
-
-def _field_class(kind: str) -> type[Field]:
-    for module in ("ctotflow.dynamics.tether", "ctotflow.baselines"):
-        if kind not in Field.kinds:
-            import_module(module)
-    if kind not in Field.kinds:
-        raise ValueError(f"no imported class of Field has the kind {kind!r}")
-    return Field.kinds[kind]

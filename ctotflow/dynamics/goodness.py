@@ -6,9 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats
+from ctotflow.arrays import Floats, Ints
 from ctotflow.dynamics.flow import Flow
-from ctotflow.snapshots import Snapshots
 from ctotflow.timing.estimate import announce
 
 COMPARED_POINTS = 500
@@ -17,25 +16,23 @@ POOR_FIT = 0.5
 LEAST_CHANGE = 1.15
 
 
-def assessed(flow: Flow, data: Snapshots) -> Flow:
+def assessed(flow: Flow, membership: Ints) -> Flow:
     """Add ``goodness_of_fit``: the share of the change between snapshots that the flow explains.
 
     Points of each snapshot are carried from their own times to random times of the next. Their W1
     to that snapshot scores 0 if it is that of standing still, and 1 if it is that between two
-    samples of the snapshot itself.
+    samples of the snapshot itself. ``membership`` is the snapshot of each landmark.
     """
-    rng, (rows, points, times) = np.random.default_rng(0), flow._kept()
-    members = [np.flatnonzero(data.membership[rows] == j) for j in range(len(data))]
+    rng, (_, points, times) = np.random.default_rng(0), flow._kept()
+    members = [np.flatnonzero(membership == j) for j in range(membership.max() + 1)]
     counts = [
         min(COMPARED_POINTS, len(members[j]), len(members[j + 1]) // 2)
-        for j in range(len(data) - 1)
+        for j in range(len(members) - 1)
     ]
     movers = np.concatenate([members[j][:count] for j, count in enumerate(counts)])
-    ends = [
-        data.quantile_times(j + 1, rng.permutation(np.arange(n) + 0.5) / n)
-        for j, n in enumerate(counts)
-    ]
-    carried = flow._carry(points[movers], times[movers], np.concatenate(ends), rng)
+    # The times of other points are a fair draw, on whatever clock the model keeps.
+    ends = np.concatenate([times[members[j + 1][::-1][:n]] for j, n in enumerate(counts)])
+    carried = flow._carry(points[movers], times[movers], ends, rng)
     moved = still = floor = 0.0
     for j, arrivals in enumerate(np.split(carried, np.cumsum(counts)[:-1])):
         if count := counts[j]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.neighbors import NearestNeighbors
+from tqdm import tqdm
 
 from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
@@ -18,11 +18,29 @@ VOTERS = 10
 TRIALS = 8
 
 
+class Source(NamedTuple):
+    """What a flow remembers of the table that it was fitted to.
+
+    Attributes:
+        size: The rows of that table.
+        obsm: The key of its coordinates, if they came from one.
+        unit: The unit of time, if the labels had one.
+        epoch: For dates, the day from which time is counted.
+        labels: For each column of labels, its ``categories`` and the landmarks' ``codes``.
+    """
+
+    size: int
+    obsm: str | None
+    unit: str
+    epoch: str | None
+    labels: dict[str, dict[str, list]]
+
+
 class Landmarks(NamedTuple):
     """A sample of the training points.
 
     Attributes:
-        rows: Their places among all training points.
+        rows: Their places among the training points, or in the table that those were read from.
         points: Their positions, in the model's coordinates.
         times: A time for each, in the user's units. An uncertain time is drawn at random from its
             distribution, so that the points near any time are a fair sample of that time.
@@ -40,20 +58,19 @@ class Landmarks(NamedTuple):
         self,
         x: Floats,
         to_end: Callable[[Floats], Floats],
-        labels: ArrayLike,
+        kinds: pd.Categorical,
         rng: np.random.Generator,
     ) -> pd.DataFrame:
-        """The shares of each label among the last landmarks around where ``x`` ends."""
-        kinds = pd.Categorical(labels)
+        """The shares of the landmarks' ``kinds`` among the last landmarks around where ``x`` ends."""
         last = self.near(self.times.max())
-        last = last[kinds.codes[self.rows[last]] >= 0]
+        last = last[kinds.codes[last] >= 0]
         if not last.size:
             raise InputError("None of the latest training points has a label. Choose other labels.")
-        ballots = np.eye(len(kinds.categories))[kinds.codes[self.rows[last]]]
+        ballots = np.eye(len(kinds.categories))[kinds.codes[last]]
         voters = NearestNeighbors(n_neighbors=min(VOTERS, len(last))).fit(self.points[last])
         nearest = NearestNeighbors(n_neighbors=1).fit(self.points).kneighbors()[0]
         jitter, shares = np.median(nearest) / np.sqrt(x.shape[1]), 0.0
-        for _ in range(TRIALS):
+        for _ in tqdm(range(TRIALS), "Fates", leave=False, disable=None, delay=1):
             ends = to_end(x + rng.normal(0, jitter, x.shape))
             shares += ballots[voters.kneighbors(ends, return_distance=False)].mean(axis=1) / TRIALS
         return pd.DataFrame(shares, columns=kinds.categories)

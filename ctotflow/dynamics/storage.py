@@ -28,6 +28,8 @@ def write_model(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]
 
 
 def read_model(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    if path.is_dir():
+        path /= "model.npz"
     if not path.is_file():
         raise InputError(f"There is no model file at {path}. A run saves its model as model.npz.")
     try:

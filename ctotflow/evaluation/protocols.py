@@ -8,7 +8,7 @@ from ctotflow.datasets import Benchmark
 from ctotflow.dynamics.flow import Flow
 from ctotflow.errors import InputError
 from ctotflow.evaluation.metrics import label_scores, wasserstein
-from ctotflow.evaluation.scoring import Simulation, errors, simulate, time_labels
+from ctotflow.evaluation.scoring import Simulation, errors, score, simulate, time_labels
 
 Metrics = dict[str, float]
 
@@ -18,6 +18,8 @@ HELD_OUT_POINTS = 1_000
 
 def true_start(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     """The main protocol: simulate from test points of the first instant."""
+    if benchmark.truth.is_pooled:
+        return score(flow, benchmark, seed).metrics
     return errors(_from_truth(flow, benchmark, seed), benchmark.truth)
 
 
@@ -50,6 +52,7 @@ def held_out(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
 
 def label_accuracy(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     """How the model's times agree with the true ones, and how many of those its intervals cover."""
+    benchmark.truth.check_times()
     data, truth = benchmark.snapshots, benchmark.truth.times
     times = time_labels(flow, data, lambda: _from_truth(flow, benchmark, seed))
     scores = label_scores(times, truth, data.membership)

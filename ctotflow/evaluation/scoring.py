@@ -1,11 +1,12 @@
 """The benchmark protocol: simulate from the first test points, and compare along the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ctotflow.arrays import Floats
 from ctotflow.datasets import Benchmark, GroundTruth
@@ -49,13 +50,35 @@ def score(flow: Flow, benchmark: Benchmark, seed: int, test_points: int | None =
         test_points: Use only this many test points at each time, for a quick and rough score.
     """
     truth = benchmark.truth.capped(test_points)
+    if truth.is_pooled:
+        return _score_pooled(flow, benchmark.snapshots, truth.marginals, seed)
     simulation = simulate(flow, benchmark, truth.marginals[0], seed)
     times = time_labels(flow, benchmark.snapshots, lambda: simulation)
     metrics = errors(simulation, truth) | correlations(times, truth.times)
     return Score(metrics, simulation.paths, times)
 
 
+def _score_pooled(flow: Flow, data: Snapshots, tests: Sequence[Floats], seed: int) -> Score:
+    """Carry the first snapshot's test points to each later one, and compare with its test points.
+
+    Each starts at the time of its nearest training point, and ends at that of a random one.
+    """
+    rng, first = np.random.default_rng(seed), tests[0]
+    times = np.split(flow.times, np.cumsum(data.sizes)[:-1])
+    now, x = times[0][KDTree(data.points[0]).query(first)[1]], flow._frame.to_model(first)
+    earliest, distances = first[now <= np.quantile(now, 0.2)], []
+    with one_torch_thread():
+        for later, test in zip(times[1:], tests[1:], strict=True):
+            then = rng.choice(later, len(x))
+            x, now = flow._carry(x, now, then, rng), then
+            distances.append(wasserstein(flow._frame.to_user(x), test))
+        paths = flow.simulate(earliest, np.linspace(*flow.span, PATH_STEPS + 1), seed=seed)
+    _check_extent(paths, data.pooled)
+    return Score({"wasserstein": float(np.mean(distances))}, paths, flow.times)
+
+
 def simulate(flow: Flow, benchmark: Benchmark, start: Floats, seed: int) -> Simulation:
+    benchmark.truth.check_times()
     steps = PATH_STEPS, len(benchmark.truth.marginals) - 1
     even, scored = (np.arange(n + 1) / n for n in steps)
     shares = np.union1d(even, scored)

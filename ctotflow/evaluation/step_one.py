@@ -23,6 +23,7 @@ WARM_UP_POINTS = 20
 
 
 def labels(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:
+    benchmark.truth.check_times()
     data = benchmark.snapshots
     return label_scores(labeller(data).times, benchmark.truth.times, data.membership)
 

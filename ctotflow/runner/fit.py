@@ -9,9 +9,11 @@ from omegaconf import DictConfig
 
 import ctotflow
 from ctotflow.checks import check_choice, check_whole
+from ctotflow.dynamics.binding import bound
 from ctotflow.dynamics.flow import Flow
 from ctotflow.errors import InputError, NumericalError
 from ctotflow.labels import check_snapshots
+from ctotflow.reading.observations import normalised
 from ctotflow.runner.config import build, compose, options, plain
 from ctotflow.snapshots import Snapshots
 
@@ -80,7 +82,8 @@ def fit_seeds(
         check_whole("seed", seed, minimum=0)
     method = build(config.model.method)
     made = {**plain(config.model), "ctotflow": ctotflow.__version__}
-    for seed, outcome in zip(seeds, method.fit(data, seeds), strict=True):
+    scaled, scaling = normalised(data)
+    for seed, outcome in zip(seeds, method.fit(scaled, seeds), strict=True):
         if isinstance(outcome, Flow):
-            outcome = replace(outcome, settings={**made, "seed": int(seed)})
+            outcome = replace(bound(outcome, data, scaling), settings={**made, "seed": int(seed)})
         yield outcome

@@ -12,7 +12,8 @@ from omegaconf import DictConfig
 
 from ctotflow.arrays import Floats
 from ctotflow.datasets import Benchmark
-from ctotflow.dynamics.flow import Flow, load
+from ctotflow.dynamics.flow import Flow
+from ctotflow.dynamics.saving import load
 from ctotflow.evaluation.scoring import simulate
 from ctotflow.report.figures import MOST_PATHS, draw_flow
 from ctotflow.runner.config import build

@@ -9,7 +9,8 @@ from functools import partial
 from omegaconf import DictConfig
 
 from ctotflow.datasets import Benchmark
-from ctotflow.dynamics.flow import Flow, load
+from ctotflow.dynamics.flow import Flow
+from ctotflow.dynamics.saving import load
 from ctotflow.errors import NumericalError
 from ctotflow.evaluation.protocols import PROTOCOLS
 from ctotflow.evaluation.step_one import STEP_ONE_MEASURES

@@ -13,6 +13,7 @@ from ctotflow.arrays import Floats, Ints
 from ctotflow.checks import as_numbers, check_choice
 from ctotflow.errors import InputError, ReliabilityWarning
 from ctotflow.labels import check_snapshots, infer_times
+from ctotflow.reading.observations import normalised
 from ctotflow.snapshots import Snapshots
 from ctotflow.timing import doubts
 from ctotflow.timing.curves import Curves
@@ -66,7 +67,7 @@ def estimate_times(data: Snapshots) -> TimeEstimates:
         ReliabilityWarning: If the data leave the times in doubt.
     """
     check_snapshots(data)
-    estimates = Timer(data).infer("auto").estimates
+    estimates = Timer(normalised(data)[0]).infer("auto").estimates
     announce(estimates.diagnostics["warnings"])
     return estimates
 

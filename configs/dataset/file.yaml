@@ -1,0 +1,38 @@
+# Your own data: dataset=file dataset.path=cells.h5ad dataset.time=day
+name: file
+seed: 0  # draws the points that are held out
+path: null
+time: null
+# The options of ctotflow.read; see docs/own-data.md.
+end: ${default:ctotflow.reading.read.read}
+mapping: ${default:ctotflow.reading.read.read}
+bins: ${default:ctotflow.reading.read.read}
+day_first: ${default:ctotflow.reading.read.read}
+features: ${default:ctotflow.reading.read.read}
+exclude: ${default:ctotflow.reading.read.read}
+obsm: ${default:ctotflow.reading.read.read}
+components: ${default:ctotflow.reading.read.read}
+standardize: ${default:ctotflow.reading.read.read}
+drop_missing: ${default:ctotflow.reading.read.read}
+sheet: ${default:ctotflow.reading.read.read}
+encoding: ${default:ctotflow.reading.read.read}
+decimal: ${default:ctotflow.reading.read.read}
+
+load:
+  _target_: ctotflow.datasets.own_file
+  path: ${..path}
+  time: ${..time}
+  seed: ${..seed}
+  end: ${..end}
+  mapping: ${..mapping}
+  bins: ${..bins}
+  day_first: ${..day_first}
+  features: ${..features}
+  exclude: ${..exclude}
+  obsm: ${..obsm}
+  components: ${..components}
+  standardize: ${..standardize}
+  drop_missing: ${..drop_missing}
+  sheet: ${..sheet}
+  encoding: ${..encoding}
+  decimal: ${..decimal}

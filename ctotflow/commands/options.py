@@ -1,0 +1,86 @@
+"""Their arguments. An option that is not given is not passed on, so defaults live in one place."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
+
+
+def add_commands(commands: Any) -> None:
+    def command(name: str, module: str, summary: str, example: str) -> argparse.ArgumentParser:
+        parser = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=f"Example: ctotflow {name} {example}",
+            argument_default=argparse.SUPPRESS,
+        )
+        parser.set_defaults(module=f"ctotflow.commands.{module}")
+        parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+        return parser
+
+    example = "cells.h5ad --time day --out results"
+    fit = command("fit", "analyse", "turn your file into times, a model and a report", example)
+    times = command("times", "analyse", "give each row of your file a time, in seconds", example)
+    for parser in (fit, times):
+        _add_input(parser)
+    _add_training(fit)
+    example = "results --fates cell_type --points cells.csv --start 2 --out fates.csv"
+    _add_simulation(command("simulate", "simulate", "use a fitted model", example))
+    sample = command("sample", "sample", "write a small generated table to try", "cells.csv")
+    sample.add_argument("out", type=Path, metavar="FILE", help="the CSV file to write")
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="h5ad, CSV, TSV, xlsx, Parquet or npz"
+    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="by default, NAME_ctotflow")
+    add = parser.add_argument_group("time").add_argument
+    add("--time", required=True, metavar="COLUMN", help="the column that tells a row's snapshot")
+    add("--end", metavar="COLUMN", help="the ends of the intervals, if --time holds their starts")
+    add("--map", dest="mapping", metavar="LABEL=TIME", help="such as early=0 late=2-4", **MANY)
+    add("--bins", type=int, metavar="N", help="group a continuous time into N snapshots")
+    add("--day-first", action=argparse.BooleanOptionalAction, help="how to read 01/02/2024")
+    add = parser.add_argument_group("features").add_argument
+    add("--features", metavar="COLUMN", help="by default, all that hold measurements", **MANY)
+    add("--exclude", metavar="COLUMN", help="columns not to use", **MANY)
+    add("--components", type=int, metavar="N", help="reduce more than N features to N, by PCA")
+    add("--standardize", action="store_true", help="give every feature the same variance")
+    add("--drop-missing", action="store_true", help="leave out rows that lack a value")
+    _add_format(parser)
+
+
+def _add_format(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("file format").add_argument
+    add("--obsm", metavar="KEY", help="the coordinates of an h5ad or npz; by default X_pca, or X")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--encoding", metavar="NAME", help="such as cp1251, for text that is not Unicode")
+    add("--decimal", metavar="MARK", help="the decimal mark, if the numbers leave it open")
+
+
+def _add_training(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("model").add_argument
+    add("--model", metavar="NAME", help="ctot_auto_ode by default; ctot_auto_sde adds diffusion")
+    add("--seed", type=int, help="draws the network and its batches")
+    add("--budget", metavar="NAME", help="smoke only tries the set-up, in seconds")
+    add("--accelerator", metavar="NAME", help="cpu, cuda, mps or auto")
+    add("--set", dest="settings", metavar="KEY=VALUE", help="such as steps=10000", **MANY)
+
+
+def _add_simulation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", type=Path, metavar="MODEL", help="a model file, or the folder that fit wrote")
+    add("--out", type=Path, metavar="FILE", help="the CSV file to write; by default, it is printed")
+    add("--seed", type=int, help="draws the population and an SDE's noise")
+    add = parser.add_argument_group("where to start").add_argument
+    add("--points", type=Path, metavar="FILE", help="by default, a sample of the population")
+    add("--size", type=int, metavar="N", help="the size of that sample")
+    add("--start", metavar="TIME", help="a time, or a column of --points; by default, the first")
+    add = parser.add_argument_group("what to compute (paths, by default)").add_argument
+    add("--times", nargs="+", metavar="TIME", help="where paths go on to, forward or backward")
+    add("--population", nargs="+", metavar="TIME", help="the population at these times")
+    add("--velocity", action="store_true", help="the velocity of each point")
+    add("--fates", metavar="COLUMN", help="each point's chance to end in each label of a column")
+    _add_format(parser)

@@ -1,0 +1,45 @@
+"""Where commands write, and how tables leave them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
+
+from ctotflow.errors import InputError
+from ctotflow.files import write_text
+from ctotflow.reading.numerals import NUMERALS
+
+FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def claim(paths: Iterable[Path], inputs: Iterable[Path], overwrite: bool) -> None:
+    """Refuse, before any work, to replace an input, or an earlier result unasked."""
+    sources = [path for path in inputs if path.exists()]
+    for path in (path for path in paths if path.exists()):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file to write.")
+        if any(map(path.samefile, sources)):
+            raise InputError(f"{path} is an input, which is never replaced. Choose another --out.")
+        if not overwrite:
+            raise InputError(f"{path} exists. Choose another place, or add --overwrite.")
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    safe = table.set_axis(list(map(_inert, table.columns)), axis=1)
+    for i, dtype in enumerate(safe.dtypes):
+        if not (is_numeric_dtype(dtype) or is_datetime64_any_dtype(dtype)):
+            safe.isetitem(i, safe.iloc[:, i].astype(object).map(_inert))
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    text = as_csv(table)
+    # Without the mark, Excel takes UTF-8 for a code page.
+    write_text(path, text if text.isascii() else "\ufeff" + text)
+
+
+def _inert(cell: object) -> object:
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_SIGNS)
+    return f"'{cell}" if risky and not NUMERALS["."].fullmatch(str(cell)) else cell

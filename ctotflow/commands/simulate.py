@@ -1,0 +1,150 @@
+"""``ctotflow simulate``: paths, populations, velocities and fates, as a table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctotflow.arrays import Floats
+from ctotflow.commands.outputs import as_csv, claim, write_csv
+from ctotflow.dynamics.flow import Flow
+from ctotflow.dynamics.saving import load
+from ctotflow.errors import InputError
+from ctotflow.reading.dates import as_dates
+from ctotflow.reading.durations import UNITS, as_spans
+from ctotflow.reading.features import coordinates, described, unusable_rows
+from ctotflow.reading.formats import Format
+from ctotflow.reading.numerals import as_text
+from ctotflow.reading.table import check_size, find, plain
+
+STEPS = 20
+
+
+def simulate(
+    model: Path,
+    out: Path | None = None,
+    overwrite: bool = False,
+    points: Path | None = None,
+    size: int = 200,
+    start: str | None = None,
+    times: Sequence[str] = (),
+    population: Sequence[str] = (),
+    velocity: bool = False,
+    fates: str | None = None,
+    seed: int = 0,
+    **file_format: Any,
+) -> None:
+    if sum(map(bool, (times, population, velocity, fates))) > 1:
+        raise InputError("Choose one of --times, --population, --velocity and --fates.")
+    if population and (points or start):
+        raise InputError(
+            "--population starts from the training data. Leave out --points and --start."
+        )
+    claim(filter(None, [out]), filter(None, [model, model / "model.npz", points]), overwrite)
+    flow = load(model)
+    if population:
+        moments = _moments(flow, population)
+        clouds = np.concatenate([flow.population(time, size, seed=seed) for time in moments])
+        table = _joined(pd.DataFrame({"time": moments.repeat(size)}), _named(flow, clouds))
+    else:
+        ids, x, starts = _starts(flow, points, size, start, seed, file_format)
+        if fates:
+            table = _joined(ids, flow.fates(x, starts, fates, seed=seed).add_prefix("fate_"))
+        elif velocity:
+            table = _joined(ids, _named(flow, flow.velocity(x, starts)).add_prefix("velocity_"))
+        else:
+            table = _paths(flow, ids, x, starts, times, seed)
+    if out:
+        write_csv(out, table)
+        print(f"Wrote {len(table):,} rows to {out}")
+    else:
+        print(as_csv(table), end="")
+
+
+def _starts(
+    flow: Flow, points: Path | None, size: int, start: str | None, seed: int, file_format: Any
+) -> tuple[pd.DataFrame, Any, Floats]:
+    """What tells the starting points apart, their coordinates and their times."""
+    if points is None:
+        (time,) = _moments(flow, [start]) if start else flow.span[:1]
+        x = flow.population(time, size, seed=seed)
+        return pd.DataFrame({"point": np.arange(size) + 1}), x, np.full(size, time)
+    features, key = list(flow.features or ()), file_format.get("obsm")
+    # Coordinates from obsm are named after their key.
+    if not key and points.suffix.lower() == ".h5ad" and flow._source and flow._source.obsm:
+        file_format = {**file_format, "obsm": flow._source.obsm}
+    table = Format(features, **file_format).open(points, features[0] if features else None)
+    has_column = start is not None and plain(start) in map(plain, table.columns)
+    column = find(str(start), table.columns) if has_column else None
+    matrix, _ = coordinates(table, features, [column or ""], None)
+    unusable_rows(table, matrix, drop=False, remedy="Correct them, or remove those rows.")
+    check_size(*matrix.values.shape)
+    ids = described(table, matrix.names)
+    if column:
+        return ids, matrix.values, _moments(flow, as_text(table.columns[column]).tolist())
+    if start is None and "inferred_time" in table.columns:
+        raise InputError("Say when the points start, such as --start inferred_time or --start 0.")
+    return (
+        ids,
+        matrix.values,
+        np.full(len(ids), _moments(flow, [start])[0] if start else flow.span[0]),
+    )
+
+
+def _paths(
+    flow: Flow, ids: pd.DataFrame, x: Any, starts: Floats, times: Sequence[str], seed: int
+) -> pd.DataFrame:
+    """A row for each point and time. Points with times of their own first meet at one time."""
+    first, last = flow.span
+    if times:
+        moments = _moments(flow, times)
+    else:
+        moments = np.linspace(starts.min(), first if starts.min() >= last else last, STEPS + 1)
+    if np.ptp(starts):
+        points, frame = flow._points("--points", x)
+        inner = frame.to_model(points)
+        met = flow._carry(
+            inner, starts, np.full_like(starts, moments[0]), np.random.default_rng(seed)
+        )
+        x = points + frame.stretch(met - inner)
+    elif starts[0] != moments[0]:
+        moments = np.r_[starts[0], moments]
+    check_size(len(ids) * len(moments), x.shape[1])
+    paths = flow.simulate(x, moments, seed=seed)
+    rows = ids.loc[ids.index.repeat(len(moments))].reset_index(drop=True)
+    clock = pd.DataFrame({"time": np.tile(moments, len(ids))})
+    return _joined(rows, _joined(clock, _named(flow, paths.reshape(len(rows), -1))))
+
+
+def _moments(flow: Flow, texts: Sequence[str]) -> Floats:
+    """Numbers in the model's unit, durations such as 12h, or dates if it was fitted to dates."""
+    source, numbers = flow._source, pd.to_numeric(pd.Series(texts), errors="coerce")
+    if numbers.notna().all():
+        return numbers.to_numpy(float)
+    if source and source.epoch and (dates := as_dates(texts, None)) is not None:
+        return ((dates - pd.Timestamp(source.epoch)) / pd.Timedelta(days=1)).to_numpy()
+    try:
+        spans, unit = as_spans(texts)
+    except InputError as error:
+        wrong = texts[numbers.isna().argmax()]
+        raise InputError(
+            f"{wrong!r} is neither a time nor a column of --points. Give a number."
+        ) from error
+    if unit and source and source.unit:
+        spans = spans * UNITS[unit][0] / UNITS[source.unit][0]
+    elif unit:
+        raise InputError(f"The model's times have no unit, so {unit} cannot be used. Give numbers.")
+    return spans.mean(axis=1)
+
+
+def _named(flow: Flow, values: Floats) -> pd.DataFrame:
+    named = flow.features and len(flow.features) == values.shape[1]
+    return pd.DataFrame(
+        values, columns=flow.features if named else [f"x{i + 1}" for i in range(values.shape[1])]
+    )
+
+
+def _joined(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
+    return left.join(right, lsuffix="_input")

@@ -1,0 +1,1 @@
+"""From a user's own file or table to snapshots."""

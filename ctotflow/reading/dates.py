@@ -1,0 +1,54 @@
+"""Dates, in the spellings that leave no doubt."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ctotflow.errors import InputError
+from ctotflow.reading.table import listed
+
+CLOCK = r"(?:[ T,]+\d{1,2}:\d\d.*)?"
+YEAR_FIRST = re.compile(
+    rf"\d{{4}}([-/.])\d\d?\1\d\d?{CLOCK}|\d{{4}}-[01]\d|(?:19|20)\d\d[01]\d[0-3]\d"
+)
+YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d)({CLOCK})")
+MONTH_NAMED = re.compile(
+    r"(?=.*\d{4}|.*\d\W+\w+\W+\d\d).*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*", re.I
+)
+
+
+def as_dates(labels: Sequence[str], day_first: bool | None) -> pd.DatetimeIndex | None:
+    """The labels as dates in UTC, or None if they are not all dates."""
+    spellings = YEAR_FIRST, YEAR_LAST, MONTH_NAMED
+    if not all(any(spelling.fullmatch(label) for spelling in spellings) for label in labels):
+        return None
+    orders = (True, False) if day_first is None else (day_first,)
+    readings = [[_year_first(label, order) for label in labels] for order in orders]
+    parsed = [
+        pd.to_datetime(texts, format="mixed", errors="coerce", utc=True) for texts in readings
+    ]
+    valid = [dates for dates in parsed if not dates.hasnans]
+    if not valid:
+        wrong = [label for label, date in zip(labels, parsed[0], strict=True) if pd.isna(date)]
+        raise InputError(f"{listed(wrong, 3)} cannot be read as a date. Write dates as 2024-01-31.")
+    # No country writes the month first with dots.
+    unclear = [
+        label for label in labels if (parts := YEAR_LAST.fullmatch(label)) and parts[2] != "."
+    ]
+    if unclear and not valid[0].equals(valid[-1]):
+        raise InputError(
+            f"In dates such as {unclear[0]!r}, the day or the month could come first. Say which, "
+            "with --day-first or --no-day-first."
+        )
+    return valid[0].tz_localize(None)
+
+
+def _year_first(label: str, day_first: bool) -> str:
+    if not (parts := YEAR_LAST.fullmatch(label)):
+        return label
+    first, _, second, year, clock = parts.groups()
+    month, day = (second, first) if day_first else (first, second)
+    century = "" if len(year) == 4 else "20" if year < "69" else "19"
+    # The parser would swap a month above 12 with the day.
+    return f"{century}{year}-{month:0>2}-{day:0>2}{clock}" if int(month) <= 12 else ""

@@ -1,0 +1,65 @@
+"""Numbers that are written as text."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from ctotflow.errors import InputError
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat", "-", "."})
+SPACES = " '\u00a0\u2009\u202f’"
+
+
+def _numeral(decimal: str) -> re.Pattern[str]:
+    group = re.escape({".": ",", ",": "."}[decimal] + SPACES)
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|\d*)"
+    return re.compile(
+        rf"[-+−]?(?:(?=\D?\d){whole}(?:\{decimal}\d*)?(?:e[-+]?\d+)?|inf|infinity)", re.I
+    )
+
+
+NUMERALS = {mark: _numeral(mark) for mark in ".,"}
+
+
+def decimal_mark(cells: Iterable[str], usual: str | None = ".") -> str:
+    """The mark under which more cells are numbers. ``usual`` settles the likes of 1.234."""
+    votes, unclear = dict.fromkeys(NUMERALS, 0), None
+    for cell in map(str.strip, cells):
+        marks = [mark for mark, numeral in NUMERALS.items() if numeral.fullmatch(cell)]
+        if len(marks) == 1:
+            votes[marks[0]] += 1
+        elif marks and ("," in cell or ("." in cell and not usual)):
+            unclear = cell
+    if unclear and not any(votes.values()):
+        raise InputError(
+            f"In {unclear!r}, the mark could set off decimals or thousands. Give the decimal mark, "
+            "as --decimal , or --decimal ."
+        )
+    return max(votes, key=votes.__getitem__)
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Trimmed text, which is empty where a value is missing."""
+    return column.astype(object).where(column.notna(), "").astype(str).str.strip()
+
+
+def is_missing(column: pd.Series) -> pd.Series:
+    return column.isna() if is_numeric_dtype(column) else as_text(column).str.lower().isin(MISSING)
+
+
+def to_numbers(column: pd.Series, decimal: str) -> pd.Series:
+    """Floats, with NaN for whatever is not a number."""
+    if is_numeric_dtype(column):
+        return column.astype(np.float64)
+    marks = str.maketrans({**dict.fromkeys(".," + SPACES), decimal: ".", "−": "-"})
+
+    def number(cell: object) -> float:
+        if not isinstance(cell, str):
+            return float(cell) if pd.api.types.is_number(cell) else np.nan  # type: ignore[arg-type]
+        text = cell.strip()
+        return float(text.translate(marks)) if NUMERALS[decimal].fullmatch(text) else np.nan
+
+    return column.astype(object).map(number).astype(np.float64)

@@ -1,0 +1,43 @@
+"""Scaling and principal components, for dense or sparse coordinates."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.decomposition import PCA
+from sklearn.preprocessing import StandardScaler
+
+from ctotflow.arrays import Floats
+from ctotflow.units import Frame
+
+FITTED_ROWS, FITTED_VALUES = 20_000, 100_000_000
+CHUNK_VALUES = 10_000_000
+
+
+def sampled(values: Any, rows: np.ndarray) -> Any:
+    """As many of ``rows`` as a fit of means and axes needs, in double precision."""
+    width = values.nnz / values.shape[0] + 1 if sparse.issparse(values) else values.shape[1]
+    count = min(len(rows), FITTED_ROWS, int(FITTED_VALUES / width))
+    return values[np.sort(np.random.default_rng(0).choice(rows, count, replace=False))].astype(
+        np.float64
+    )
+
+
+def deviations(sample: Any) -> Floats:
+    """The standard deviation of each column, or 1 for one that is constant."""
+    return StandardScaler(with_mean=False).fit(sample).scale_
+
+
+def principal_frame(sample: Any, scale: Floats, count: int) -> Frame:
+    """A sparse sample stays sparse, since ARPACK centres it implicitly."""
+    solver = "arpack" if sparse.issparse(sample) else "randomized"
+    pca = PCA(count, svd_solver=solver, random_state=0).fit(sample * (1 / scale))
+    return Frame(pca.mean_ * scale, scale, pca.components_)
+
+
+def projected(values: Any, rows: np.ndarray, frame: Frame | None) -> Floats:
+    if frame is None or frame.axes is None:
+        return values[rows].toarray() if sparse.issparse(values) else values[rows]
+    weights = (frame.axes / frame.scale).T
+    chunks = np.array_split(rows, 1 + len(rows) * values.shape[1] // CHUNK_VALUES)
+    return np.concatenate([values[chunk] @ weights for chunk in chunks]) - frame.centre @ weights

@@ -1,0 +1,128 @@
+"""From a column of time labels to snapshots and their intervals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_timedelta64_dtype
+
+from ctotflow.arrays import Floats, Ints
+from ctotflow.checks import check_whole
+from ctotflow.errors import InputError
+from ctotflow.reading.dates import as_dates
+from ctotflow.reading.durations import ADVICE, as_spans
+from ctotflow.reading.numerals import as_text
+from ctotflow.reading.table import find, listed
+from ctotflow.snapshots import ROUNDING
+
+MOST_SNAPSHOTS = 200
+# More values than the first number, most with fewer rows than the second, are no snapshots.
+FEW_SNAPSHOTS, FEW_ROWS = 8, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """When the rows were observed.
+
+    Attributes:
+        membership: The snapshot of each row.
+        labels: The name of each snapshot.
+        unit: The unit of ``intervals``, if the labels had one.
+        epoch: For dates, the moment from which days are counted.
+    """
+
+    membership: Ints
+    intervals: Floats
+    labels: list[str]
+    unit: str
+    epoch: str | None
+
+    @property
+    def measure(self) -> str:
+        return f"days since {self.epoch}" if self.epoch else self.unit
+
+
+def schedule(
+    starts: pd.Series,
+    ends: pd.Series | None,
+    mapping: Mapping[Any, Any] | None,
+    bins: int | None,
+    day_first: bool | None,
+) -> Schedule:
+    texts = [_texts(column) for column in (starts, ends) if column is not None]
+    codes, labels = pd.factorize(pd.concat(texts))
+    spans, unit, epoch = _spans(_mapped(list(labels), mapping or {}), day_first)
+    first, last = codes[: len(starts)], codes[-len(starts) :]
+    rows = np.c_[spans[first, 0], spans[last, 1]]
+    if not np.isfinite(rows).all():
+        raise InputError(f"The column {starts.name!r} holds an infinite time. Correct it.")
+    if bins is not None:
+        return _binned(rows.mean(axis=1), bins, Schedule(first, rows, [], unit, epoch))
+    spans, examples, membership, sizes = np.unique(rows, True, True, True, axis=0)
+    names = [" to ".join(text.iloc[row] for text in texts) for row in examples]
+    if len(spans) < 2:
+        raise InputError(
+            f"The column {starts.name!r} holds only one time, {names[0]!r}. At least two snapshots "
+            "are needed to tell time."
+        )
+    if len(spans) > MOST_SNAPSHOTS or (len(spans) > FEW_SNAPSHOTS and np.median(sizes) < FEW_ROWS):
+        raise InputError(
+            f"The column {starts.name!r} looks continuous: it has {len(spans):,} different values "
+            f"in {len(rows):,} rows. Name the column of snapshots, or group this one with --bins 5."
+        )
+    return Schedule(membership.ravel(), _intervals(spans, names), names, unit, epoch)
+
+
+def _texts(column: pd.Series) -> pd.Series:
+    if is_timedelta64_dtype(column):
+        days = column / pd.Timedelta(days=1)
+        return as_text(days) + "d" if days.max() > 3 else as_text(24 * days) + "h"
+    # Widening would turn the 0.1 of a float32 into 0.10000000149.
+    return as_text(column.astype(str)).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
+
+
+def _mapped(labels: list[str], mapping: Mapping[Any, Any]) -> list[str]:
+    times = {}
+    for label, time in mapping.items():
+        name = find(str(label).strip(), labels, "time label")
+        times[name] = str(time) if np.ndim(time) == 0 else f"[{', '.join(map(str, time))}]"
+    return [times.get(label, label) for label in labels]
+
+
+def _spans(labels: list[str], day_first: bool | None) -> tuple[Floats, str, str | None]:
+    dates = as_dates(labels, day_first)
+    if dates is None:
+        return *as_spans(labels), None
+    epoch = dates.min().normalize()
+    days = ((dates - epoch) / pd.Timedelta(days=1)).to_numpy()
+    return np.c_[days, days], "days", epoch.date().isoformat()
+
+
+def _intervals(spans: Floats, names: list[str]) -> Floats:
+    """An instant becomes the interval around it that reaches halfway to its nearest neighbour."""
+    for name, (start, end) in zip(names, spans, strict=True):
+        if end < start:
+            raise InputError(f"The time {name!r} ends before it starts. {ADVICE}")
+    instant, gaps = spans[:, 0] == spans[:, 1], spans[1:, 0] - spans[:-1, 1]
+    for j, pair in enumerate(pairwise(names)):
+        if gaps[j] < -ROUNDING * np.ptp(spans) or (gaps[j] <= 0 and instant[j : j + 2].any()):
+            raise InputError(f"The times {listed(pair)} overlap. {ADVICE}")
+    reach = instant * np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) / 2
+    return spans + np.c_[-reach, reach]
+
+
+def _binned(times: Floats, bins: int, plan: Schedule) -> Schedule:
+    """Bins with about equally many rows."""
+    check_whole("bins", bins, minimum=2)
+    if bins > MOST_SNAPSHOTS:
+        raise InputError(f"bins must be at most {MOST_SNAPSHOTS}, not {bins}.")
+    edges = np.unique(np.quantile(times, np.linspace(0, 1, bins + 1)))
+    used, membership = np.unique(edges[1:-1].searchsorted(times, "right"), return_inverse=True)
+    if len(used) < 2:
+        raise InputError("The times fill only one bin. Leave out --bins, or ask for more.")
+    intervals = np.c_[edges[used], edges[used + 1]]
+    names = [f"{start:.6g} to {end:.6g}" for start, end in intervals]
+    return replace(plan, membership=membership, intervals=intervals, labels=names)

@@ -1,0 +1,186 @@
+"""Delimited text, as people and their programs save it."""
+
+import codecs
+import csv
+import gzip
+import io
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import pandas as pd
+
+from ctotflow.errors import InputError
+from ctotflow.reading.numerals import NUMERALS, decimal_mark
+from ctotflow.reading.table import (
+    Table,
+    check_bytes,
+    check_size,
+    column_names,
+    find,
+    header_row,
+    plain,
+)
+
+# Commas and spaces come last, since they also occur inside numbers and text.
+DELIMITERS = "\t;|, "
+HEAD_LINES, HEAD_CHARACTERS = 200, 2**23
+BLOCK_BYTES = 2**22
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+USUAL_CODE_PAGE = "cp1252"
+
+
+class _Layout(NamedTuple):
+    delimiter: str
+    header: list[str]
+    skipped: int  # lines, up to the end of the header
+    rows: list[list[str]]  # the first few
+
+
+def read_text(path: Path, wanted: str | None, encoding: str | None, decimal: str | None) -> Table:
+    """``wanted`` is a column that the header should have. It is left as text."""
+    encoding, notes = (encoding, []) if encoding else _encoding(path)
+    count, last_line = _survey(path, encoding)
+    with _text(path, encoding) as file:
+        head = io.StringIO(file.read(HEAD_CHARACTERS))
+    delimiter, header, skipped, rows = _layout(list(islice(head, HEAD_LINES)), wanted)
+    check_size(count, len(header))
+    names = column_names(_widened(header, rows))
+    if last_line.strip() and len(next(_records([last_line], delimiter))) < len(header):
+        raise InputError(
+            f"{path.name} is truncated: it ends within line {count + 1}. Export it again."
+        )
+    wanted = wanted and find(wanted, names)
+    cells = pd.DataFrame(rows).fillna("").iloc[:, : len(names)]
+    usual = None if delimiter == ";" else "."
+    decimal = decimal or decimal_mark(cells.to_numpy().ravel()[:50_000], usual)
+    as_text = [i for i in cells if names[i] == wanted or _is_text(cells[i], decimal)]
+    # Columns of mixed kinds are converted later, cell by cell.
+    with _text(path, encoding) as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        for _ in range(skipped):
+            file.readline()
+        try:
+            columns = pd.read_csv(
+                file,
+                sep=delimiter,
+                names=range(len(names)),
+                index_col=False,
+                decimal=decimal,
+                converters=dict.fromkeys(as_text, str.strip),
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                float_precision="round_trip",
+            )
+        except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+            raise InputError(
+                f"A row of {path.name} does not fit the header ({str(error).strip()}; the count "
+                "starts below the header). Look there for a stray delimiter or quote."
+            ) from error
+    columns[as_text] = columns[as_text].mask(columns[as_text] == "")
+    columns.columns, columns.index = names, columns.index + skipped + 1
+    return Table(columns.dropna(how="all"), numbered=True, decimal=decimal, notes=notes)
+
+
+def _binary(path: Path) -> IO[bytes] | gzip.GzipFile:
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if packed else path.open("rb")
+
+
+def _text(path: Path, encoding: str) -> IO[str]:
+    return io.TextIOWrapper(_binary(path), encoding)  # type: ignore[type-var]
+
+
+def _encoding(path: Path) -> tuple[str, list[str]]:
+    with _binary(path) as file:
+        block = file.read(BLOCK_BYTES)
+        for mark, encoding in MARKS.items():
+            if block.startswith(mark):
+                return encoding, []
+        for encoding, zeros in (("utf-16-le", block[1::2]), ("utf-16-be", block[::2])):
+            if zeros.count(0) > 0.8 * len(zeros):
+                return encoding, []
+    try:
+        _survey(path, "utf-8")
+    except InputError as error:
+        if not isinstance(error.__cause__, UnicodeError):
+            raise
+        note = "The file is not Unicode, so it was read as Windows-1252. If letters look wrong, "
+        return USUAL_CODE_PAGE, [note + "give --encoding."]
+    return "utf-8-sig", []
+
+
+def _survey(path: Path, encoding: str) -> tuple[int, str]:
+    """The number of whole lines, and what follows the last of them."""
+    count, size, rest = 0, 0, ""
+    try:
+        with _text(path, encoding) as file:
+            while block := file.read(BLOCK_BYTES):
+                count, size = count + block.count("\n"), size + len(block)
+                rest = (rest + block).rpartition("\n")[2]
+                check_bytes(size)
+                check_size(count, 1)
+                if "\0" in block or len(rest) > HEAD_CHARACTERS:
+                    raise InputError(f"{path.name} is not a table in text. Save it as CSV.")
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            f"{path.name} cannot be read as {encoding} ({error}). Save it as UTF-8, or give "
+            "--encoding."
+        ) from error
+    return count, rest
+
+
+def _records(lines: list[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _layout(lines: list[str], wanted: str | None) -> _Layout:
+    layouts, failure = [], None
+    for delimiter in DELIMITERS:
+        reader = _records(lines, delimiter)
+        try:
+            records = [(row, reader.line_num) for row in reader]  # type: ignore[attr-defined]
+        except csv.Error as error:  # a wrong delimiter makes one huge field of a wide row
+            failure = error
+            continue
+        rows = [row for row, _ in records]
+        first = header_row(rows, wanted)
+        body = [row for row in rows[first + 1 :] if "".join(row).strip()]
+        layouts.append(_Layout(delimiter, *records[first], body))
+    if not layouts:
+        raise InputError(f"The file is not a table ({failure}). Look for a stray quote.")
+
+    def plausibility(layout: _Layout) -> tuple[bool, bool, bool]:
+        names, rows = layout.header, layout.rows
+        fits = sum(len(row) - len(names) in (0, 1) for row in rows) >= len(rows) / 2
+        several = len(names) > 1 and fits
+        named = bool(wanted) and plain(wanted) in map(plain, names)
+        return several and layout.delimiter != " ", named, several
+
+    return max(layouts, key=plausibility)
+
+
+def _widened(header: list[str], rows: list[list[str]]) -> list[str]:
+    """R leaves the row names out of the header, and some programs end each row with a delimiter."""
+    widths = Counter(map(len, rows))
+    if not rows or widths[len(header) + 1] < len(rows):
+        return header
+    return ["", *header] if any(row[-1].strip() for row in rows) else [*header, ""]
+
+
+def _is_text(cells: pd.Series, decimal: str) -> bool:
+    """Whether parsing could spoil the column, as it would the ID 007."""
+    cells = [cell.strip() for cell in cells.tolist()]
+    numbers = [cell for cell in cells if NUMERALS[decimal].fullmatch(cell)]
+    padded = any(cell.isdigit() and len(cell) > 1 and cell[0] == "0" for cell in numbers)
+    return padded or len(numbers) < len(cells) / 2

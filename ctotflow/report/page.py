@@ -1,0 +1,42 @@
+"""``report.html``: one file that needs no network."""
+
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from ctotflow.dynamics.flow import Flow
+from ctotflow.files import write_text
+from ctotflow.reading.observations import Observations
+from ctotflow.report.annotate import summary
+from ctotflow.report.interactive import MOST_POINTS, figures
+
+HEIGHTS = {"snapshots": "420px", "times": "420px", "paths": "680px"}
+# The button that sends a chart to Plotly's servers has no place in an offline page.
+CONFIG = {
+    "displaylogo": False,
+    "responsive": True,
+    "modeBarButtons": [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+}
+
+
+def write_report(path: Path, data: Observations, flow: Flow, title: str) -> None:
+    plots = {
+        name: figure.to_html(
+            CONFIG, False, False, full_html=False, default_height=HEIGHTS[name], div_id=name
+        )
+        for name, figure in figures(data, flow).items()
+    }
+    templates = Environment(
+        loader=PackageLoader("ctotflow.report", "."), autoescape=True, undefined=StrictUndefined
+    )
+    widths = None if flow.time_upper is None else flow.time_upper - flow.time_lower
+    page = templates.get_template("report.html").render(
+        summary(data, flow),
+        title=title,
+        plots=plots,
+        library=get_plotlyjs(),
+        most_points=MOST_POINTS,
+        mean_width=None if widths is None else widths.mean(),
+    )
+    write_text(path, page)
