@@ -36,6 +36,10 @@ def check(requirement: str, folder: Path, commit: str | None, *overrides: str) -
     (record,) = folder.glob("outputs/**/run.json")
     if (recorded := json.loads(record.read_text())["commit"]) != commit:
         sys.exit(f"The run recorded the commit {recorded}, not {commit}.")
+    output(command, "sample", "cells.csv", cwd=folder)
+    output(command, "fit", "cells.csv", "--time", "day", "--budget", "smoke", cwd=folder)
+    if not (folder / "cells_ctotflow" / "report.html").is_file():
+        sys.exit("ctotflow fit wrote no report.")
     if "synthetic" not in output(python, "-c", LIST_EXPERIMENTS, cwd=folder):
         sys.exit("The experiments were not installed.")
 

@@ -1,6 +1,7 @@
 """``ctotflow simulate``: paths, populations, velocities and fates, as a table."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -119,24 +120,27 @@ def _paths(
 
 
 def _moments(flow: Flow, texts: Sequence[str]) -> Floats:
-    """Numbers in the model's unit, durations such as 12h, or dates if it was fitted to dates."""
-    source, numbers = flow._source, pd.to_numeric(pd.Series(texts), errors="coerce")
-    if numbers.notna().all():
-        return numbers.to_numpy(float)
-    if source and source.epoch and (dates := as_dates(texts, None)) is not None:
-        return ((dates - pd.Timestamp(source.epoch)) / pd.Timedelta(days=1)).to_numpy()
+    times = {text: _moment(flow, text) for text in set(texts)}
+    return np.array([times[text] for text in texts])
+
+
+def _moment(flow: Flow, text: str) -> float:
+    """A number in the model's unit, a label such as 12h, or a date if it was fitted to dates."""
+    with suppress(ValueError):
+        return float(text)
+    source = flow._source
+    if source and source.epoch and (dates := as_dates([text], None)) is not None:
+        return (dates[0] - pd.Timestamp(source.epoch)) / pd.Timedelta(days=1)
     try:
-        spans, unit = as_spans(texts)
+        span, unit = as_spans([text])
     except InputError as error:
-        wrong = texts[numbers.isna().argmax()]
-        raise InputError(
-            f"{wrong!r} is neither a time nor a column of --points. Give a number."
-        ) from error
-    if unit and source and source.unit:
-        spans = spans * UNITS[unit][0] / UNITS[source.unit][0]
-    elif unit:
-        raise InputError(f"The model's times have no unit, so {unit} cannot be used. Give numbers.")
-    return spans.mean(axis=1)
+        message = f"{text!r} is neither a time nor a column of --points. Give a number."
+        raise InputError(message) from error
+    if not unit:
+        return span.mean()
+    if not (source and source.unit):
+        raise InputError(f"The model's times have no unit, so {text!r} is unclear. Give a number.")
+    return span.mean() * UNITS[unit][0] / UNITS[source.unit][0]
 
 
 def _named(flow: Flow, values: Floats) -> pd.DataFrame:

@@ -61,7 +61,7 @@ class Landmarks(NamedTuple):
         kinds: pd.Categorical,
         rng: np.random.Generator,
     ) -> pd.DataFrame:
-        """The shares of the landmarks' ``kinds`` among the last landmarks around where ``x`` ends."""
+        """The share of each of ``kinds`` among the last landmarks around where ``x`` ends."""
         last = self.near(self.times.max())
         last = last[kinds.codes[last] >= 0]
         if not last.size:

@@ -106,13 +106,13 @@ class Observations(Snapshots):
         return table
 
     def _times(self, result: Any) -> dict[str, Floats]:
-        if np.shape(getattr(result, "times", None)) != self.rows.shape:
+        if np.shape(getattr(result, "times", [])) != self.rows.shape:
             raise InputError("The result is not one of these data. Fit or time them first.")
         names = {"inferred_time": "times", "time_lower": "time_lower", "time_upper": "time_upper"}
         found = {column: getattr(result, name, None) for column, name in names.items()}
         return {column: self._in_input_order(v) for column, v in found.items() if v is not None}
 
-    def _in_input_order(self, values: Floats) -> Floats:
+    def _in_input_order(self, values: np.ndarray) -> Floats:
         """Rows that were left out get NaN."""
         placed = np.full((len(self._parsed.columns), *values.shape[1:]), np.nan)
         placed[self.rows] = values

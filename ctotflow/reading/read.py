@@ -39,7 +39,7 @@ def read(
     Error messages spell these arguments as on the command line, such as ``--drop-missing``.
 
     Args:
-        source: An AnnData, a DataFrame, or the path of an h5ad, CSV, TSV, xlsx, Parquet or npz file.
+        source: An AnnData, a DataFrame, or an h5ad, CSV, TSV, xlsx, Parquet or npz file.
         time: The column that tells each row's snapshot.
         end: A column of the intervals' ends, if ``time`` holds their starts.
         mapping: A time, or a (start, end), for labels that hold none: ``{"early": 0, "late": 2}``.
@@ -89,7 +89,7 @@ def _untimed_rows(table: Table, clock: list[str], drop: bool) -> np.ndarray:
             f"The column {clock[which]!r} has no time in {table.place(row)}. Correct that, or "
             "leave such rows out with --drop-missing."
         )
-    return untimed.any(axis=0)
+    return np.logical_or.reduce(untimed)
 
 
 def _names(given: Sequence[str] | None) -> list[str]:

@@ -59,8 +59,8 @@ class Table:
 def check_size(rows: int, columns: int, *, dense: bool = True) -> None:
     if rows > MOST_ROWS or columns > MOST_COLUMNS or (dense and rows * columns > MOST_VALUES):
         raise InputError(
-            f"{rows:,} rows of {columns:,} columns are too many. The limits are {MOST_ROWS:,} rows, "
-            f"{MOST_COLUMNS:,} columns and {MOST_VALUES:,} values. Use a sample, or fewer columns."
+            f"{rows:,} rows of {columns:,} columns are too many. The limits are {MOST_ROWS:,} "
+            f"rows, {MOST_COLUMNS:,} columns and {MOST_VALUES:,} values. Use a part of the table."
         )
 
 

@@ -98,7 +98,7 @@ def _binary(path: Path) -> IO[bytes] | gzip.GzipFile:
 
 
 def _text(path: Path, encoding: str) -> IO[str]:
-    return io.TextIOWrapper(_binary(path), encoding)  # type: ignore[type-var]
+    return io.TextIOWrapper(_binary(path), encoding)
 
 
 def _encoding(path: Path) -> tuple[str, list[str]]:

@@ -43,7 +43,7 @@ class Plane(NamedTuple):
 
     def figure(self, traces: list[go.Scatter], clock: str) -> go.Figure:
         x, y = [clock, *self.names][-2:]
-        layout = {"template": "simple_white", "margin": {"l": 55, "r": 10, "t": 10, "b": 50}}
+        layout = {"template": "simple_white", "margin": {"l": 55, "r": 10, "t": 35, "b": 50}}
         return go.Figure(traces, {**layout, "xaxis_title": x, "yaxis_title": y})
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
@@ -30,13 +31,13 @@ def write_report(path: Path, data: Observations, flow: Flow, title: str) -> None
     templates = Environment(
         loader=PackageLoader("ctotflow.report", "."), autoescape=True, undefined=StrictUndefined
     )
-    widths = None if flow.time_upper is None else flow.time_upper - flow.time_lower
+    lower, upper = flow.time_lower, flow.time_upper
     page = templates.get_template("report.html").render(
         summary(data, flow),
         title=title,
         plots=plots,
         library=get_plotlyjs(),
         most_points=MOST_POINTS,
-        mean_width=None if widths is None else widths.mean(),
+        mean_width=None if lower is None or upper is None else np.mean(upper - lower),
     )
     write_text(path, page)

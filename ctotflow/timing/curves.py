@@ -48,7 +48,7 @@ class Curves:
 
     @cached_property
     def whitening(self) -> Floats:
-        return np.linalg.inv(self.root)
+        return np.asarray(np.linalg.inv(self.root), np.float64)
 
     @cached_property
     def strides(self) -> Floats:

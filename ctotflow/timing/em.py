@@ -165,5 +165,7 @@ def _bend(curves: Curves, mass: Floats, sums: Floats, tension: float) -> Curves:
         nodes[m] = basis @ coefficients @ curves.root
         freedom += (seen / total).sum(axis=0)
         roughness += ((1 - seen) * coefficients**2).sum(axis=0)
-    stiffness = (EXTRA_STIFFNESS * (freedom - 2 * len(nodes)) / (roughness + TINY)).clip(1e-6, 1e4)
+    stiffness = np.clip(
+        EXTRA_STIFFNESS * (freedom - 2 * len(nodes)) / (roughness + TINY), 1e-6, 1e4
+    )
     return replace(curves, nodes=nodes, stiffness=stiffness, freedom=float(np.sum(freedom)))
