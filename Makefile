@@ -6,7 +6,7 @@ INSTALLED := $(VENV)/.installed
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
 .PHONY: $(EXPERIMENTS) tables figures smoke
-.PHONY: run test lint check-wheel bench readings install clean
+.PHONY: run test lint check-wheel bench bench-fit picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
 	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
@@ -32,6 +32,12 @@ smoke: $(INSTALLED)  ## every experiment's definition, in minutes
 
 bench: $(INSTALLED)  ## speed against a plain script; wants a quiet machine
 	$(BIN)/python -m scripts.bench $(ARGS)
+
+bench-fit: $(INSTALLED)  ## the cost of ctot_auto, and of large files; wants a quiet machine
+	$(BIN)/python -m scripts.bench_fit
+
+picture: $(INSTALLED)  ## the picture in the README
+	$(BIN)/python -m scripts.picture
 
 readings: $(INSTALLED)  ## other readings of the paper, on the real data
 	$(BIN)/python -m scripts.readings

@@ -24,7 +24,7 @@ from ctotflow.machine import peak_megabytes, usable_cores
 from ctotflow.runner.config import build, compose
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "speed.md"
-START, END = "<!-- make bench -->\n", "<!-- end -->\n"
+END = "<!-- end -->\n"
 HEADER = "| Work | Reference | ctotflow | Ratio | Peak memory | Notes |\n|---|--:|--:|--:|--:|---|"
 SEEDS, STEPS, BATCH, BATCHES = 20, 5_000, 1_000, 20
 
@@ -167,6 +167,14 @@ def processor() -> str:
     return names[0] if names else platform.machine()
 
 
+def publish(target: str, lines: Sequence[str]) -> None:
+    """Replace the table that the page marks with this make target."""
+    memory = psutil.virtual_memory().total / 2**30
+    machine = f"On {usable_cores()} cores ({processor()}) with {memory:.0f} GiB of memory:\n"
+    before, start, rest = PAGE.read_text("utf-8").partition(f"<!-- make {target} -->\n")
+    write_text(PAGE, before + start + "\n".join([machine, *lines, END]) + rest.partition(END)[2])
+
+
 def main(chosen: Sequence[str]) -> None:
     parts = {"step1": step1, "training": training}
     print(HEADER)
@@ -176,11 +184,7 @@ def main(chosen: Sequence[str]) -> None:
             print(line, flush=True)
             rows.append(line)
     if not chosen:
-        memory = psutil.virtual_memory().total / 2**30
-        machine = f"On {usable_cores()} cores ({processor()}) with {memory:.0f} GiB of memory:\n"
-        page = PAGE.read_text("utf-8")
-        table = "\n".join([machine, HEADER, *rows, ""])
-        write_text(PAGE, page.partition(START)[0] + START + table + END + page.partition(END)[2])
+        publish("bench", [HEADER, *rows])
 
 
 if __name__ == "__main__":

@@ -2,9 +2,13 @@
 
 import json
 import re
+import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+import ctotflow as ct
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -30,11 +34,25 @@ def test_the_api_example_runs(tmp_path, monkeypatch):
     assert (names["flow"].times == names["labels"].times).all()
 
 
-def test_the_readmes_example_runs(drifting):
-    names = dict(zip(("x_early", "x_late"), drifting.points, strict=True))
-    exec(blocks("README.md", "python")[0], names)
-    moves = names["paths"][:, -1] - names["paths"][:, 0]
-    assert moves.mean(axis=0) == pytest.approx([1, 0], abs=0.25)
+def test_the_own_data_examples_run(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pages = "README.md", "docs/own-data.md"
+    lines = [line for page in pages for code in blocks(page, "sh") for line in code.splitlines()]
+    commands = [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("ctotflow")
+    ]
+    for command in dict.fromkeys(map(tuple, commands)):
+        assert cli(*command) == 0
+    fates = pd.read_csv("fates.csv")
+    assert fates["fate_neuron"].mean() == pytest.approx(0.7, abs=0.05)
+
+    # The commands have trained this model already.
+    flow, names = ct.load("out"), {}
+    monkeypatch.setattr(ct, "fit", lambda data: flow, raising=False)
+    for page in pages:
+        exec(blocks(page, "python")[0], names)
+    assert names["paths"].shape == (10, 3, 2)
+    assert names["table"]["cell"].is_monotonic_increasing
 
 
 def test_a_dataset_and_a_method_can_be_added(run, tmp_path, monkeypatch):

@@ -100,10 +100,11 @@ def test_ids_codes_and_text_are_not_features(table, rng, capsys):
         "leiden": rng.integers(4, size=30),
         "hours": 24.0 * table["day"] + 0.5,
         "alive": rng.random(30) < 0.5,
+        "heat_index": rng.random(30),
         "count": rng.poisson(9, 30),
     }
     data = ct.read(table.assign(**extras), "day")
-    assert data.features == ("x", "y", "count")
+    assert data.features == ("x", "y", "heat_index", "count")
     printed = capsys.readouterr().out
     assert all(repr(name) in printed for name in extras) and "6 to 14" in printed
     assert ct.read(table.assign(**extras), "day", features=["N", "x"]).features == ("n", "x")

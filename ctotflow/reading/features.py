@@ -14,14 +14,14 @@ from ctotflow.errors import InputError
 from ctotflow.reading.numerals import as_text, decimal_mark, is_missing, to_numbers
 from ctotflow.reading.table import Matrix, Table, find, listed
 
-SAMPLED_CELLS = 1_000
+SAMPLED_CELLS, LEAST_NUMERIC = 1_000, 0.2
 ID_NAME = re.compile(
     r"(?i:(^|[\W_])(u?id|idx|index|barcode)$|^id[\W_]|^unnamed: \d+$|^(cell|sample)id$)|[a-z]I[Dd]$"
 )
 # Whole numbers under these names are codes, and not amounts.
 CODE_NAME = re.compile(
     r"(^|[\W_])(row|no|nr|batch|clusters?|leiden|louvain|label|class|type|group|condition|"
-    r"rep|replicate|sample|donor|patient|subject|plate|well|lane|fate|branch)$",
+    r"rep|replicate|sample|donor|patient|subject|plate|well|lane|fate|branch|cell|track|object)$",
     re.I,
 )
 DROP_THEM = "Correct them, or leave out the rows with --drop-missing or the column with --exclude."
@@ -62,7 +62,7 @@ def coordinates(
         reason = None if features else _not_amounts(name, columns[name], decimal)
         if not reason:
             numbers = to_numbers(columns[name], decimal).to_numpy()
-            reason = None if features else _no_measurement(name, numbers, groups)
+            reason = None if features else _no_measurement(numbers, groups)
         if reason:
             left_out.setdefault(reason, []).append(name)
         else:
@@ -116,40 +116,42 @@ def _positions(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
 
 
 def _not_amounts(name: str, column: pd.Series, decimal: str) -> str | None:
-    if ID_NAME.search(name):
-        return "IDs" if column.notna().any() else "empty"
     if name in OUR_OUTPUT:
         return "earlier results"
     present = column.dropna().head(SAMPLED_CELLS)
     present = present[~is_missing(present)]
     if present.empty:
         return "empty"
-    if infer_dtype(present) in NOT_AMOUNTS or to_numbers(present, decimal).notna().mean() < 0.5:
+    if infer_dtype(present) in NOT_AMOUNTS:
         return "text or categories"
-    return (
-        "IDs"
-        if not is_numeric_dtype(present) and as_text(present).str.fullmatch(r"0\d+").any()
-        else None
-    )
+    numbers = to_numbers(present, decimal).dropna()
+    is_padded = not is_numeric_dtype(present) and as_text(present).str.fullmatch(r"0\d+").any()
+    if not (numbers % 1).any() and (ID_NAME.search(name) or is_padded):
+        return "IDs"
+    # A few numbers among words are labels. Many are measurements, whose faults must be reported.
+    if len(numbers) < LEAST_NUMERIC * len(present):
+        return "text or categories"
+    return "codes" if not (numbers % 1).any() and CODE_NAME.search(name) else None
 
 
-def _no_measurement(name: str, numbers: Floats, groups: np.ndarray | None) -> str | None:
-    finite = np.isfinite(numbers)
-    values = numbers[finite]
-    if finite.all() and not np.ptp(values):
+def _no_measurement(numbers: Floats, groups: np.ndarray | None) -> str | None:
+    if not np.isfinite(numbers).all():
+        return "row numbers" if _counts_rows(numbers[np.isfinite(numbers)]) else None
+    if not np.ptp(numbers):
         return "constant"
-    if (values == values.round()).all():
-        if CODE_NAME.search(name):
-            return "codes"
-        # A counter may start again in each snapshot, and rows may have been removed or shuffled.
-        steps = np.diff(values)
-        counts = (
-            (steps == 1).mean() > 0.8 or (steps > 0).all() or (np.diff(np.sort(values)) == 1).all()
-        )
-        if len(values) > 10 and counts:
-            return "row numbers"
-    if groups is not None and finite.all() and len(values) > 2 * (groups.max() + 1):
-        ends = pd.Series(values).groupby(groups).agg(["min", "max"])
+    if _counts_rows(numbers):
+        return "row numbers"
+    if groups is not None and len(numbers) > 2 * (groups.max() + 1):
+        ends = pd.Series(numbers).groupby(groups).agg(["min", "max"])
         if ends["min"].equals(ends["max"]):
             return "restating the time"
     return None
+
+
+def _counts_rows(values: Floats) -> bool:
+    """A counter may start again in each snapshot, and rows may have been removed or shuffled."""
+    if len(values) <= 10 or (values % 1).any():
+        return False
+    steps = np.diff(values)
+    is_dense = np.ptp(values) < 3 * len(values) and len(np.unique(values)) == len(values)
+    return bool((steps == 1).mean() > 0.8 or (steps > 0).all() or is_dense)

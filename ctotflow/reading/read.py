@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from pandas.api.types import is_string_dtype
 
 from ctotflow.checks import check_whole
 from ctotflow.errors import InputError
 from ctotflow.reading.features import coordinates, described, unusable_rows
 from ctotflow.reading.formats import Format
-from ctotflow.reading.numerals import is_missing
+from ctotflow.reading.numerals import is_missing, to_numbers
 from ctotflow.reading.observations import Observations, Parsed
 from ctotflow.reading.schedule import schedule
 from ctotflow.reading.table import Table, find
@@ -69,8 +71,8 @@ def read(
         raise InputError("Every row lacks a value. Leave out the emptiest columns with --exclude.")
     if dropped := len(columns) - len(rows):
         notes.append(f"Rows left out for missing or infinite values: {dropped:,}.")
-    starts, ends = columns[clock[0]].iloc[rows], columns[clock[1]].iloc[rows] if end else None
-    plan = schedule(starts, ends, mapping, bins, day_first)
+    labels = [_labels(columns[name].iloc[rows], table.decimal or ".") for name in clock]
+    plan = schedule(labels, mapping, bins, day_first)
     others = described(table, set(matrix.names) - set(clock))
     notes = [*table.notes, *notes]
     data = Observations(
@@ -90,6 +92,14 @@ def _untimed_rows(table: Table, clock: list[str], drop: bool) -> np.ndarray:
             "leave such rows out with --drop-missing."
         )
     return np.logical_or.reduce(untimed)
+
+
+def _labels(column: pd.Series, decimal: str) -> pd.Series:
+    """In a plain number such as 1,500, a comma means what it does in the rest of the table."""
+    if is_string_dtype(column) and column.str.contains(",").any():
+        numbers = to_numbers(column, decimal)
+        return column if numbers.hasnans else numbers
+    return column
 
 
 def _names(given: Sequence[str] | None) -> list[str]:

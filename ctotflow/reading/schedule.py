@@ -46,13 +46,13 @@ class Schedule:
 
 
 def schedule(
-    starts: pd.Series,
-    ends: pd.Series | None,
+    columns: list[pd.Series],
     mapping: Mapping[Any, Any] | None,
     bins: int | None,
     day_first: bool | None,
 ) -> Schedule:
-    texts = [_texts(column) for column in (starts, ends) if column is not None]
+    """``columns`` holds each row's time, or its start and its end."""
+    starts, texts = columns[0], list(map(_texts, columns))
     codes, labels = pd.factorize(pd.concat(texts))
     spans, unit, epoch = _spans(_mapped(list(labels), mapping or {}), day_first)
     first, last = codes[: len(starts)], codes[-len(starts) :]
