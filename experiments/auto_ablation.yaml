@@ -1,9 +1,10 @@
 title: The parts of ctot_auto
 order: 5
 about: |
-  This table is ours. Each row changes one part of the ODE, over five draws or splits of the data.
+  This table is ours. Each row changes one part of the ODE, over three draws or splits of the data.
 metrics: [wasserstein]
 digits: 3
+seeds: 3
 vary: dataset.seed
 columns:
   Spiral: dataset=spiral

@@ -31,6 +31,7 @@ class Curves:
         time_noise: The standard deviation of the error in recorded times.
         skewed: Whether ``root`` may be other than a multiple of the identity.
         growing: Whether ``widths`` may be other than 1.
+        rooted: Whether the curves begin together.
         freedom: The effective number of parameters in ``nodes``.
     """
 
@@ -44,6 +45,7 @@ class Curves:
     time_noise: float = 0.1
     skewed: bool = False
     growing: bool = False
+    rooted: bool = False
     freedom: float = 0.0
 
     @cached_property

@@ -19,6 +19,7 @@ MOST_STRAYS = 0.05
 LEAST_TENSION = 1e-7
 # EM takes its guessed times for facts, so the rule for stiffness alone would follow noise.
 EXTRA_STIFFNESS = 3
+ROOTED_UNTIL = -0.6
 # Kernel widths in time, for the first guess of a curve, its sideways spread and its width.
 NODE_SMOOTHING, SIDE_SMOOTHING, WIDTH_SMOOTHING = 0.05, 0.1, 0.12
 
@@ -80,6 +81,8 @@ def improve(
         if remaining >= ROUNDS // 4:
             mass, sums = _retime(mass, sums, sample.sizes @ curves.grid.blurred(time_noise))
         curves = _bend(replace(curves, shares=shares, time_noise=time_noise), mass, sums, tension)
+        if curves.rooted:
+            curves = _joined(curves, ROOTED_UNTIL)
     return curves
 
 
@@ -102,10 +105,21 @@ def split(curves: Curves, sample: Sample, held: Floats | None = None) -> Curves:
     return replace(curves, nodes=nodes, shares=shares)
 
 
-def joined(curves: Curves) -> Curves:
-    """Draw the curves' beginnings together. EM is slow to level branches that share a trunk."""
+def rooted(curves: Curves, sample: Sample) -> Curves:
+    """Give the curves one origin, and the shares that they have in the last snapshot.
+
+    On a shared trunk, a curve can trade its share against a head start, and EM is slow to undo it.
+    """
+    last = sample.membership == sample.membership[-1]
+    counts = assign(curves, sample).weights[last].sum(axis=(0, 2)) + 1
+    shares = curves.shares.sum() * counts / counts.sum()
+    return _joined(replace(curves, shares=shares, rooted=True), until=0)
+
+
+def _joined(curves: Curves, until: float) -> Curves:
+    """Equal to their mean for the first half of the time ``until``, and then ever less so."""
     trunk = np.average(curves.nodes, axis=0, weights=curves.shares)
-    pull = (-2 * curves.grid.times).clip(0, 1)[:, None]
+    pull = (2 * (until - curves.grid.times) / (until + 1)).clip(0, 1)[:, None]
     return replace(curves, nodes=curves.nodes + pull * (trunk - curves.nodes))
 
 

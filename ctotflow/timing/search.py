@@ -14,7 +14,7 @@ from ctotflow.arrays import Floats
 from ctotflow.labels import infer_times
 from ctotflow.snapshots import Snapshots
 from ctotflow.timing.curves import Curves
-from ctotflow.timing.em import LEAST_VARIANCE, assign, improve, joined, split, through
+from ctotflow.timing.em import LEAST_VARIANCE, assign, improve, rooted, split, through
 from ctotflow.timing.grid import Grid
 from ctotflow.timing.sample import Sample
 
@@ -23,6 +23,8 @@ MOST_CURVES = 6
 LEAST_SHARE = 0.01
 # Smaller gains of merit are what a few more rounds of EM would bring to any model.
 LEAST_GAIN = 0.005
+# A shared trunk hardly shows whether branches begin together, and most do.
+ROOTED_BONUS = 3 * LEAST_GAIN
 CHAIN_SUBSETS = 20
 # A slack curve can follow a spiral, but would also zigzag between branches. A taut one cannot.
 SLACK, FIRM, TAUT = 1e-5, 1e-3, 1e-2
@@ -73,6 +75,7 @@ def _merit(log_likelihood: float, parameters: float, sample: Sample) -> float:
 def _fitted(curves: Curves, sample: Sample) -> _Candidate:
     curves = improve(curves, sample)
     merit = _merit(assign(curves, sample).log_likelihood, curves.parameters, sample)
+    merit += ROOTED_BONUS * curves.rooted
     return _Candidate(curves, merit if curves.shares.min() >= LEAST_SHARE else -np.inf)
 
 
@@ -119,7 +122,7 @@ def _extensions(curves: Curves, sample: Sample) -> Iterator[Curves]:
     if len(curves.nodes) < MOST_CURVES:
         yield split(curves, sample)
     if len(curves.nodes) > 1:
-        yield joined(curves)
+        yield improve(rooted(curves, sample), sample, FIRM)
     if not curves.skewed:
         yield replace(curves, skewed=True)
     if not curves.growing:
