@@ -17,7 +17,7 @@ def fork(benchmark):
 
 @pytest.fixture(scope="module")
 def flow(fork):
-    return ct.fit(fork.snapshots, steps=3000, learning_rate=6e-3)
+    return ct.fit(fork.snapshots)
 
 
 def test_paths_follow_both_branches_of_a_fork(fork, flow):

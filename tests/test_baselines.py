@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import ctotflow as ct
+from ctotflow.baselines import classifier_times
 from ctotflow.baselines.geometry import Land, Rbf
 from ctotflow.baselines.mfm import Legs
 from ctotflow.baselines.trajectorynet import Likelihood, NormalisingField
@@ -186,3 +187,9 @@ def test_divergence_is_an_error(spiral, model):
     longer = {"epochs": 10} if model == "mfm" else {"steps": 10}
     with pytest.raises(ct.NumericalError, match="diverged"):
         ct.fit(spiral, model, budget="smoke", learning_rate=1e12, **longer)
+
+
+def test_the_classifiers_time_follows_bayes_rule(rng):
+    data = ct.Snapshots([rng.normal(mean, 1, 1000) for mean in (-1, 1)], [(0, 2), (2, 4)])
+    exact = 1 + 2 / (1 + np.exp(-2 * data.pooled[:, 0]))
+    assert np.abs(classifier_times(data, width=16, epochs=50).times - exact).mean() < 0.06

@@ -10,7 +10,13 @@ import ctotflow as ct
 from ctotflow.datasets import Benchmark, GroundTruth
 from ctotflow.dynamics.fields import Field
 from ctotflow.dynamics.flow import Flow
-from ctotflow.evaluation.metrics import correlations, dtw, times_from_paths, wasserstein
+from ctotflow.evaluation.metrics import (
+    correlations,
+    dtw,
+    label_scores,
+    times_from_paths,
+    wasserstein,
+)
 from ctotflow.evaluation.scoring import score
 
 
@@ -89,3 +95,10 @@ def test_a_baselines_span_is_stretched_over_the_datas():
 def test_paths_that_fly_off_get_no_score():
     with pytest.raises(ct.NumericalError, match="diverged"):
         steady_score(1e6, (0, 2))
+
+
+def test_knowing_the_snapshot_earns_nothing_within_it():
+    truth, membership = np.arange(8.0), np.repeat([0, 1], 4)
+    scores = label_scores(np.array([3.0, 2, 1, 0, 4, 5, 6, 7]), truth, membership)
+    assert scores["within"] == pytest.approx(0) and scores["spearman"] > 0.7
+    assert "within" not in label_scores(1.0 * membership, truth, membership)

@@ -109,7 +109,7 @@ def test_labels_for_fates_follow_the_inputs_order(fitted):
         (["--points", "absent.csv"], "does not exist"),
     ],
 )
-def test_a_bad_simulation_is_refused(fitted, cli, arguments, message):
+def test_a_bad_simulation_is_refused(fitted, arguments, message):
     with pytest.raises(SystemExit, match=message):
         main(["simulate", str(fitted[0]), *arguments])
 
@@ -181,13 +181,14 @@ def test_an_h5ad_gets_an_annotated_copy_and_a_model_that_takes_genes(cli, tmp_pa
 
 def test_annotate_writes_into_the_same_cells_only(rng):
     days = rng.uniform(0, 2, 100)
-    obs = pd.DataFrame({"day": days // 1}, list(map(str, range(100))))
+    obs = pd.DataFrame({"day": days // 1, "time_lower": -1}, list(map(str, range(100))))
     adata = anndata.AnnData(obs=obs, obsm={"X_pca": np.c_[days, rng.normal(0, 0.01, 100)]})
     data = ct.read(adata, "day")
     estimates = ct.estimate_times(data)
     ct.annotate(adata, data, estimates)
     assert_allclose(adata.obs["inferred_time"], days - 0.5, atol=0.2)
-    assert adata.uns["ctotflow"]["basis"] == "X_pca"
+    ct.annotate(adata, data, estimates)
+    assert adata.uns["ctotflow"]["basis"] == "X_pca" and (adata.obs["time_lower_input"] == -1).all()
     with pytest.raises(ct.InputError, match="not those that were read"):
         ct.annotate(adata[::-1].copy(), data, estimates)
 

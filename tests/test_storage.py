@@ -34,6 +34,19 @@ def test_models_of_every_format_version_still_open(path):
     assert_allclose(paths, expected["paths"], atol=1e-4)
 
 
+def test_version_2_keeps_its_projection_intervals_and_labels():
+    flow = ct.load(SAVED / "version_2_ctot_auto_ode.npz")
+    assert flow.features == ("a", "b", "c") and flow.diagnostics["timing"] == "curves"
+    assert (flow.time_lower < flow.time_upper).all()
+    assert_allclose(flow.population(1, 200).mean(axis=0), [1, 2, 3], atol=0.2)
+    assert flow.fates([[1, 2, 3]], 1, "stage").columns.tolist() == ["old", "young"]
+
+
+def test_version_1_says_what_it_lacks():
+    with pytest.raises(ct.InputError, match="Fit it again"):
+        ct.load(SAVED / "version_1_ctot_sde.npz").population(1)
+
+
 def test_a_baselines_model_opens_in_a_new_process():
     program = "import sys, ctotflow; print(ctotflow.load(sys.argv[1]))"
     command = [sys.executable, "-c", program, SAVED / "version_1_enot.npz"]

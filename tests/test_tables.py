@@ -17,6 +17,7 @@ def summary(metric="wasserstein"):
     unknown = {"published_mean": np.nan, "published_std": np.nan}
     return pd.DataFrame(
         {"row": row, "label": row, "group": GROUPS[row], "column": column, "mean": mean}
+        | {"min": mean - 0.05, "max": mean + 0.05}
         | same
         | unknown
         for row, means in MEANS.items()
@@ -70,6 +71,11 @@ def test_latex_escapes_its_text():
             {"rows": ["a", "aside"], "columns": ["L"], "below": Bound(columns=["R"], times=1.1)},
             "held",
             "L: 0.1 < 0.11",
+        ),
+        (
+            {"rows": ["b"], "every_run": True, "below": Bound(values=[0.2, 0.27], times=2)},
+            "held in part",
+            "L: 0.354 < 0.4; R: 0.55 > 0.54 ✗",
         ),
         ({"above": Bound(value=0)}, "not measured", "L: 0.1 > 0; R: –"),
     ],

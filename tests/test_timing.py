@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import spearmanr, truncnorm
 
 import ctotflow as ct
+from ctotflow.datasets.shapes import Fork
 
 pytestmark = pytest.mark.filterwarnings("error")
 HALVES = [(0, 1), (1, 2)]
@@ -43,6 +44,16 @@ def test_the_shares_of_branches_and_the_noise_of_timestamps_are_found(benchmark)
     found = ct.estimate_times(known.snapshots).diagnostics
     assert_allclose(found["branch_shares"], [0.75, 0.25], atol=0.06)
     assert found["timestamp_noise"] == pytest.approx(0.1, abs=0.04)
+
+
+@pytest.mark.parametrize(("seed", "snapshots"), [(0, 3), (4, 5)])
+def test_a_small_branch_gets_no_head_start(seed, snapshots):
+    rng = np.random.default_rng(seed)
+    t, is_large = rng.uniform(0, 2, 1800), rng.random(1800) < 0.7
+    x = np.where(is_large[:, None], *Fork([80, -80]).means(t)) + rng.normal(0, 0.1, (1800, 2))
+    clouds = [x[t * snapshots // 2 == j] for j in range(snapshots)]
+    estimates = ct.estimate_times(ct.Snapshots(clouds, [(j, j + 1) for j in range(snapshots)]))
+    assert_allclose(estimates.diagnostics["branch_shares"], [0.7, 0.3], atol=0.04)
 
 
 @pytest.mark.parametrize("spread", [0.1, 0.6])

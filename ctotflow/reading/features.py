@@ -36,7 +36,7 @@ def coordinates(
 
     Args:
         taken: Columns that have another use.
-        labels: The time label of each row.
+        labels: The time label of each row, if the table is one of snapshots.
     """
     if table.matrix is not None:
         values, names, origin = table.matrix
@@ -62,7 +62,7 @@ def coordinates(
         reason = None if features else _not_amounts(name, columns[name], decimal)
         if not reason:
             numbers = to_numbers(columns[name], decimal).to_numpy()
-            reason = None if features else _no_measurement(numbers, groups)
+            reason = None if features or groups is None else _no_measurement(numbers, groups)
         if reason:
             left_out.setdefault(reason, []).append(name)
         else:
@@ -134,14 +134,14 @@ def _not_amounts(name: str, column: pd.Series, decimal: str) -> str | None:
     return "codes" if not (numbers % 1).any() and CODE_NAME.search(name) else None
 
 
-def _no_measurement(numbers: Floats, groups: np.ndarray | None) -> str | None:
+def _no_measurement(numbers: Floats, groups: np.ndarray) -> str | None:
     if not np.isfinite(numbers).all():
         return "row numbers" if _counts_rows(numbers[np.isfinite(numbers)]) else None
     if not np.ptp(numbers):
         return "constant"
     if _counts_rows(numbers):
         return "row numbers"
-    if groups is not None and len(numbers) > 2 * (groups.max() + 1):
+    if len(numbers) > 2 * (groups.max() + 1):
         ends = pd.Series(numbers).groupby(groups).agg(["min", "max"])
         if ends["min"].equals(ends["max"]):
             return "restating the time"

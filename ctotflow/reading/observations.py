@@ -99,7 +99,7 @@ class Observations(Snapshots):
         Args:
             result: What `estimate_times`, `infer_times` or `fit` returned for these data.
         """
-        table = self._parsed.columns.assign(**self._times(result))
+        table = self._parsed.columns.join(pd.DataFrame(self._times(result)), lsuffix="_input")
         if self._parsed.schedule.epoch:
             days = pd.to_timedelta(table["inferred_time"], unit="D").dt.round("s")
             table["inferred_date"] = pd.Timestamp(self._parsed.schedule.epoch) + days

@@ -8,6 +8,7 @@ import ctotflow
 from ctotflow.errors import InputError
 from ctotflow.files import drafting
 from ctotflow.reading.annotated import USUAL_KEY, backed
+from ctotflow.reading.features import OUR_OUTPUT
 from ctotflow.reading.observations import Observations
 
 FORMAT_VERSION = 1
@@ -34,9 +35,9 @@ def annotate(adata: Any, data: Observations, result: Any) -> None:
     if not is_same:
         raise InputError("The AnnData's cells are not those that were read. Read it again.")
     times, basis = data._times(result), data._parsed.matrix.obsm
-    adata.obs = adata.obs.drop(
-        columns=["time_lower", "time_upper"] * (KEY in adata.uns), errors="ignore"
-    ).assign(**times)
+    earlier = OUR_OUTPUT if KEY in adata.uns else ()
+    obs = adata.obs.drop(columns=list(earlier), errors="ignore")
+    adata.obs = obs.rename(columns={name: f"{name}_input" for name in times}).assign(**times)
     if data._projection or not basis:
         basis = USUAL_KEY if data._projection and USUAL_KEY not in adata.obsm else BASIS_KEY
         adata.obsm[basis] = data._in_input_order(data.pooled).astype("float32")
