@@ -99,6 +99,7 @@ def test_ids_codes_and_text_are_not_features(table, rng, capsys):
         "tag": [f"{i:04}" for i in rng.integers(999, size=30)],
         "leiden": rng.integers(4, size=30),
         "hours": 24.0 * table["day"] + 0.5,
+        "spot": [f"E{i}" for i in range(30)],
         "alive": rng.random(30) < 0.5,
         "heat_index": rng.random(30),
         "count": rng.poisson(9, 30),

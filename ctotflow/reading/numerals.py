@@ -17,7 +17,7 @@ def _numeral(decimal: str) -> re.Pattern[str]:
     group = re.escape({".": ",", ",": "."}[decimal] + SPACES)
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|\d*)"
     return re.compile(
-        rf"[-+−]?(?:(?=\D?\d){whole}(?:\{decimal}\d*)?(?:e[-+]?\d+)?|inf|infinity)", re.I
+        rf"[-+−]?(?:(?=[.,]?\d){whole}(?:\{decimal}\d*)?(?:e[-+]?\d+)?|inf|infinity)", re.I
     )
 
 
