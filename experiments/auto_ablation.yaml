@@ -1,5 +1,5 @@
 title: The parts of ctot_auto
-order: 5
+order: 6
 about: |
   This table is ours. Each row changes one part of the ODE, over three draws or splits of the data.
 metrics: [wasserstein]

@@ -1,5 +1,5 @@
 title: ctot_auto on other shapes
-order: 4
+order: 5
 about: |
   This table is ours, over three draws or splits. These too were used in development.
 metrics: [wasserstein]

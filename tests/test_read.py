@@ -146,11 +146,13 @@ def test_an_unusable_value_is_located_or_dropped(table, tmp_path, value):
         (b"day,x,y\n0,1,2\n1,2,3\n1,4", "truncated"),
         (gzip.compress(b"day,x\n0,1\n1,2\n")[:-9], "truncated"),
         (b"day,x\n0,1\n0,2\n1,2,3,4\n1,3\n", "does not fit the header"),
+        (b"day,x\n" + b"0,1\n" * 20_000 + b"1,2,3\n", "Line 20002 .* does not fit"),
         (b"day,x,x\n0,1,2\n1,2,3\n", "Several columns are named 'x'"),
         (b"day,name\n0,a\n1,b\n", "No column holds measurements"),
         (b'day,x\n0,"1,234"\n1,"2,345"\n', "decimals or thousands"),
         (bytes(range(256)), "Save it as"),
     ],
+    ids=lambda value: str(value[:30]),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, message):
     (path := tmp_path / "a.csv").write_bytes(content)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 import pandas as pd
+from tqdm import tqdm
 
 from ctotflow.errors import InputError
 from ctotflow.reading.numerals import NUMERALS, decimal_mark
@@ -28,7 +29,7 @@ from ctotflow.reading.table import (
 # Commas and spaces come last, since they also occur inside numbers and text.
 DELIMITERS = "\t;|, "
 HEAD_LINES, HEAD_CHARACTERS = 200, 2**23
-BLOCK_BYTES = 2**22
+BLOCK_BYTES, CHUNK_ROWS = 2**22, 20_000
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,6 +37,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 USUAL_CODE_PAGE = "cp1252"
+STRAY = "Look there for a stray delimiter or quote."
 
 
 class _Layout(NamedTuple):
@@ -63,32 +65,44 @@ def read_text(path: Path, wanted: str | None, encoding: str | None, decimal: str
     usual = None if delimiter == ";" else "."
     decimal = decimal or decimal_mark(cells.to_numpy().ravel()[:50_000], usual)
     as_text = [i for i in cells if names[i] == wanted or _is_text(cells[i], decimal)]
-    # Columns of mixed kinds are converted later, cell by cell.
-    with _text(path, encoding) as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        warnings.simplefilter("error", pd.errors.ParserWarning)
+    with _text(path, encoding) as file:
         for _ in range(skipped):
             file.readline()
+        # Pandas may drop a row's surplus cells unannounced, so a spare column catches them.
+        columns = _parse(file, count, len(names) + 1, delimiter, decimal, as_text)
+    columns.index += skipped + 1
+    if line := columns.pop(len(names)).first_valid_index():
+        raise InputError(f"Line {line} of {path.name} does not fit the header. {STRAY}")
+    columns[as_text] = columns[as_text].mask(columns[as_text] == "")
+    columns = columns.set_axis(names, axis=1).dropna(how="all")
+    return Table(columns, numbered=True, decimal=decimal, notes=notes)
+
+
+def _parse(
+    file: IO[str], lines: int, width: int, delimiter: str, decimal: str, as_text: list[int]
+) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        # Columns of mixed kinds are converted later, cell by cell.
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        warnings.simplefilter("error", pd.errors.ParserWarning)
         try:
-            columns = pd.read_csv(
+            chunks = pd.read_csv(
                 file,
                 sep=delimiter,
-                names=range(len(names)),
+                names=range(width),
                 index_col=False,
                 decimal=decimal,
                 converters=dict.fromkeys(as_text, str.strip),
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 float_precision="round_trip",
+                chunksize=CHUNK_ROWS,
             )
+            total = lines // CHUNK_ROWS + 1
+            return pd.concat(tqdm(chunks, "Reading", total, leave=False, disable=None, delay=1))
         except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
-            raise InputError(
-                f"A row of {path.name} does not fit the header ({str(error).strip()}; the count "
-                "starts below the header). Look there for a stray delimiter or quote."
-            ) from error
-    columns[as_text] = columns[as_text].mask(columns[as_text] == "")
-    columns.columns, columns.index = names, columns.index + skipped + 1
-    return Table(columns.dropna(how="all"), numbered=True, decimal=decimal, notes=notes)
+            reason = f"{str(error).strip()}; the count starts below the header"
+            raise InputError(f"A row does not fit the header ({reason}). {STRAY}") from error
 
 
 def _binary(path: Path) -> IO[bytes] | gzip.GzipFile:

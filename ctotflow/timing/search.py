@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
+from tqdm import tqdm
 
 from ctotflow.arrays import Floats
 from ctotflow.labels import infer_times
@@ -80,7 +81,8 @@ def _fitted(curves: Curves, sample: Sample) -> _Candidate:
 
 
 def _best(candidates: Iterable[_Candidate]) -> _Candidate:
-    return max(candidates, key=lambda candidate: candidate.merit)
+    counted = tqdm(candidates, "Fitting curves", unit="fit", leave=False, disable=None, delay=1)
+    return max(counted, key=lambda candidate: candidate.merit)
 
 
 def _starts(grid: Grid, sample: Sample) -> Iterator[_Candidate]:
