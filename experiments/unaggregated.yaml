@@ -9,7 +9,6 @@ columns:
   EB: dataset=eb_unaggregated
 rows:
   truth: {label: samples}
-  ctot_auto_ode: {}
   ctot_ode: {}
   i_cfm: {}
   ot_cfm: {}
@@ -17,7 +16,6 @@ rows:
   trajectorynet: {}
   mfm: {}
   slingshot: {}
-  ctot_auto_sde: {}
   ctot_sde: {}
   sf2m_i: {}
   sf2m_exact: {}
