@@ -1,7 +1,7 @@
 title: ctot_auto on fresh draws
 order: 2
 about: |
-  This table is ours. Data seeds 10 to 19 played no part in developing the model.
+  This table is ours. Data seeds 10 to 19 played no part in developing the paths.
 metrics: [wasserstein]
 digits: 3
 seeds: 10

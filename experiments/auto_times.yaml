@@ -1,19 +1,19 @@
 title: The times of ctot_auto on fresh draws
 order: 3
 about: |
-  This table is ours, for the same runs. Coverage is the share of true times that lie within their
-  90% intervals.
+  This table is ours, on data seeds 20 to 29, which played no part in development. Coverage is the
+  share of true times within their 90% intervals. Times need no network, so none is trained.
 measure: label_accuracy
 metrics: [spearman, within, coverage]
 digits: 3
 seeds: 10
 vary: dataset.seed
 columns:
-  Spiral: dataset=spiral dataset.seed=10
-  Y-shaped: dataset=y_shaped dataset.seed=10
-  Arch: dataset=arch dataset.seed=10
+  Spiral: dataset=spiral dataset.seed=20
+  Y-shaped: dataset=y_shaped dataset.seed=20
+  Arch: dataset=arch dataset.seed=20
 rows:
-  ctot_auto_ode: {}
+  ctot_auto_ode: {set: model.steps=1}
 claims:
   - {text: Spearman is over 0.99 in every run., metric: spearman, every_run: true, above: {value: 0.99}}
   - {text: The intervals cover over 85% of true times., above: {value: 0.85}}

@@ -5,10 +5,12 @@ about: |
   with the held-out cells of each sample, at equally spaced times.
 views: [gallery, table]
 metrics: [wasserstein]
+across: 5
 columns:
   EB: dataset=eb_unaggregated
 rows:
   truth: {label: samples}
+  ctot_auto_ode: {}
   ctot_ode: {}
   i_cfm: {}
   ot_cfm: {}

@@ -127,8 +127,9 @@ class Timer:
             "stray_share": float(1 - curves.shares.sum()),
             "timestamp_noise": float(curves.time_noise / np.median(lengths) * self.data.clock.unit),
         }
-        # A curve is timed by its points' ranks, which err like a Brownian bridge.
-        slack = lengths * np.sqrt(len(curves.nodes) / (6 * self.sample.sizes))
+        # A curve is timed by its points' ranks, which err like a Brownian bridge, with a mean
+        # variance of 1/6n. Smoothing removes about half of that.
+        slack = lengths * np.sqrt(len(curves.nodes) / (12 * self.sample.sizes))
         population = Population.of_curves(curves, self.sample)
         return self._finish(curves.refined(CELL_PARTS), slack, population, facts, cautions)
 
