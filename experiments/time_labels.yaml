@@ -4,7 +4,7 @@ about: |
   Correlations with the true times. A method that infers no labels gets the paper's post-hoc ones,
   from a kernel density of its simulated paths. "Within" is the mean rank correlation inside each
   interval, to which knowing the snapshot adds nothing. The classifier's time is the mean of the
-  intervals' midpoints, weighted by its probabilities.
+  intervals' midpoints, weighted by its probabilities. A dash is a value that was not measured.
 measure: label_accuracy
 metrics: [spearman, pearson, within]
 digits: 3
