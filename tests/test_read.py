@@ -144,7 +144,7 @@ def test_an_unusable_value_is_located_or_dropped(table, tmp_path, value):
         (b"day,x\n0,1\n0,2\n", "only one time"),
         (b"day,x\n0,1\n,2\n1,3\n", "no time in row 2"),
         (b"day,x,y\n0,1,2\n1,2,3\n1,4", "truncated"),
-        (gzip.compress(b"day,x\n0,1\n1,2\n")[:-9], "truncated"),
+        (gzip.compress(b"day,x\n0,1\n1,2\n", mtime=0)[:-9], "truncated"),
         (b"day,x\n0,1\n0,2\n1,2,3,4\n1,3\n", "does not fit the header"),
         (b"day,x\n" + b"0,1\n" * 20_000 + b"1,2,3\n", "Line 20002 .* does not fit"),
         (b"day,x,x\n0,1,2\n1,2,3\n", "Several columns are named 'x'"),
