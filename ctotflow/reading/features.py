@@ -25,7 +25,8 @@ CODE_NAME = re.compile(
     re.I,
 )
 DROP_THEM = "Correct them, or leave out the rows with --drop-missing or the column with --exclude."
-OUR_OUTPUT = ("inferred_time", "time_lower", "time_upper")
+# The columns that we write, and the attribute of a result that fills each.
+OUR_OUTPUT = {"inferred_time": "times", "time_lower": "time_lower", "time_upper": "time_upper"}
 NOT_AMOUNTS = {"boolean", "categorical", "datetime64", "datetime", "date", "timedelta64", "complex"}
 
 

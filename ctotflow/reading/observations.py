@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
+from ctotflow.reading.features import OUR_OUTPUT
 from ctotflow.reading.projection import deviations, principal_frame, projected, sampled
 from ctotflow.reading.schedule import Schedule
 from ctotflow.reading.table import Matrix, listed
@@ -56,7 +57,7 @@ class Observations(Snapshots):
     """
 
     def __init__(self, parsed: Parsed) -> None:
-        (values, names, self._origin), plan = parsed.matrix, parsed.schedule
+        (values, names, origin), plan = parsed.matrix, parsed.schedule
         self.features, self.labels = tuple(names), tuple(plan.labels)
         self._notes, self._parsed = list(parsed.notes), parsed
         sample = sampled(values, parsed.rows)
@@ -68,7 +69,7 @@ class Observations(Snapshots):
             self._scale = np.ones(count)
             self._notes += [f"The features were reduced to {count} principal components (PCA)."]
             self._notes += _raw_counts(sample)
-        elif not parsed.standardize and self._origin == "columns":
+        elif not parsed.standardize and origin == "columns":
             self._notes += _uneven_scales(deviations(sample), self.features)
         groups = [parsed.rows[plan.membership == j] for j in range(len(plan.labels))]
         self.rows: Ints = np.concatenate(groups)
@@ -78,9 +79,8 @@ class Observations(Snapshots):
 
     def describe(self) -> str:
         """What was read and assumed, in plain words."""
-        features = (
-            f"Features, from {self._origin} ({len(self.features):,}): {listed(self.features, 12)}."
-        )
+        origin, count = self._parsed.matrix.origin, len(self.features)
+        features = f"Features, from {origin} ({count:,}): {listed(self.features, 12)}."
         measure = f", in {self._parsed.schedule.measure}" if self._parsed.schedule.unit else ""
         width = max(map(len, self.labels))
         snapshots = [
@@ -108,8 +108,7 @@ class Observations(Snapshots):
     def _times(self, result: Any) -> dict[str, Floats]:
         if np.shape(getattr(result, "times", [])) != self.rows.shape:
             raise InputError("The result is not one of these data. Fit or time them first.")
-        names = {"inferred_time": "times", "time_lower": "time_lower", "time_upper": "time_upper"}
-        found = {column: getattr(result, name, None) for column, name in names.items()}
+        found = {column: getattr(result, name, None) for column, name in OUR_OUTPUT.items()}
         return {column: self._in_input_order(v) for column, v in found.items() if v is not None}
 
     def _in_input_order(self, values: np.ndarray) -> Floats:

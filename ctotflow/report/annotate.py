@@ -30,7 +30,7 @@ def annotate(adata: Any, data: Observations, result: Any) -> None:
         raise InputError("data must be what ctotflow.read returned for this AnnData.")
     columns = data._parsed.columns
     is_same = adata.n_obs == len(columns) and (
-        data._origin == "columns" or (columns.iloc[:, 0] == adata.obs_names).all()
+        data._parsed.matrix.origin == "columns" or (columns.iloc[:, 0] == adata.obs_names).all()
     )
     if not is_same:
         raise InputError("The AnnData's cells are not those that were read. Read it again.")

@@ -55,7 +55,7 @@ class Cells:
 
 @dataclass
 class Bound(Cells):
-    """A multiple of a number, of one number for each column, or of each chosen cell's mean."""
+    """A number, or a multiple of each column's number or of each chosen cell's mean."""
 
     value: float | None = None
     values: list[float] | None = None

@@ -50,7 +50,8 @@ def assign(curves: Curves, sample: Sample, held: Floats | None = None) -> Assign
 def through(grid: Grid, sample: Sample, weights: Floats, tension: float) -> Curves:
     """One curve through points that have the given weights over cells."""
     d, mass = sample.points.shape[1], weights.sum(axis=0)
-    nodes = grid.average(weights.T @ sample.points, mass, NODE_SMOOTHING)
+    sums = weights.T @ sample.points
+    nodes = grid.average(sums, mass, NODE_SMOOTHING)
     deviation = np.sqrt(np.mean((sample.points - weights @ nodes) ** 2) + LEAST_VARIANCE)
     start = Curves(
         grid,
@@ -60,7 +61,7 @@ def through(grid: Grid, sample: Sample, weights: Floats, tension: float) -> Curv
         np.ones_like(mass),
         np.full(d, 0.01),
     )
-    return _bend(start, mass[None], (weights.T @ sample.points)[None], tension)
+    return _bend(start, mass[None], sums[None], tension)
 
 
 def improve(
