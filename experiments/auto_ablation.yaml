@@ -16,4 +16,6 @@ rows:
   curves: {method: ctot_auto_ode, label: always curves, set: model.timing=curves}
   trend: {method: ctot_auto_ode, label: always the trend, set: model.timing=trend}
   chain: {method: ctot_auto_ode, label: "the paper's Step 1", set: model.timing=chain}
+  unmixed: {method: ctot_auto_ode, label: one time in a batch, set: model.mix_times=false}
+  untracked: {method: ctot_auto_ode, label: no tracking, set: model.tracking=0}
   loose: {method: ctot_auto_ode, label: no tether, set: model.tether=0}

@@ -17,6 +17,7 @@ columns:
   Small sine: dataset=sine dataset.size=100
   Spiral in 50-D: dataset=spiral dataset.noise_dimensions=48
   EB in 32-D: dataset=eb_phate
+  Unaggregated EB: dataset=eb_unaggregated
 rows:
   ctot_auto_ode: {}
   ot_cfm: {}

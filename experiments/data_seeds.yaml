@@ -10,12 +10,14 @@ columns:
   Y-shaped: dataset=y_shaped
   Arch: dataset=arch
 rows:
+  ctot_auto_ode: {}
   ctot_ode: {}
   i_cfm: {}
   ot_cfm: {}
   ot_cfm_midpoint: {}
   mfm: {}
   slingshot: {}
+  ctot_auto_sde: {}
   ctot_sde: {}
   sf2m_i: {}
   sf2m_exact: {}

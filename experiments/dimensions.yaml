@@ -11,6 +11,7 @@ columns:
   d = 16: dataset=eb_phate dataset.dimension=16
   d = 32: dataset=eb_phate dataset.dimension=32
 rows:
+  ctot_auto_ode: {}
   ode_narrow:
     method: ctot_ode
     label: CT-OT Flow (ODE), γ = 0.005

@@ -8,10 +8,12 @@ metrics: [wasserstein]
 columns:
   Spiral: dataset=spiral_even
 rows:
+  ctot_auto_ode: {}
   ctot_ode: {published: 0.38±0.09}
   i_cfm: {published: 0.87±0.06}
   ot_cfm: {published: 0.92±0.05}
   ot_cfm_midpoint: {}
+  ctot_auto_sde: {}
   ctot_sde: {published: 0.39±0.09}
   sf2m_i: {published: 0.85±0.07}
   sf2m_exact: {published: 0.92±0.05}

@@ -7,10 +7,12 @@ about: |
 columns:
   Spiral: dataset=spiral_nonuniform
 rows:
+  ctot_auto_ode: {}
   ctot_ode: {published: 32.15±6.10 0.85±0.15}
   ot_cfm: {published: 51.64±0.03 1.17±0.00}
   ot_cfm_midpoint: {}
   i_cfm: {published: 51.21±0.11 1.14±0.01}
+  ctot_auto_sde: {}
   ctot_sde: {published: 31.89±5.77 0.85±0.16}
   sf2m_exact: {published: 51.54±0.07 1.17±0.01}
   sf2m_i: {published: 50.77±0.21 1.14±0.01}

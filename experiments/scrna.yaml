@@ -22,6 +22,7 @@ rows:
   sf2m_i: {published: 0.71±0.00 0.99±0.01}
   sf2m_exact: {published: 0.71±0.01 1.06±0.01}
   enot: {published: 0.70±0.01 1.02±0.02}
+  oracle: {}
 claims:
   - text: CT-OT Flow (ODE) has a lower W1 than the paper's other ODE methods.
     rows: [ctot_ode]

@@ -14,6 +14,7 @@ rows:
   ctot_auto_sde: {}
   ctot_sde: {published: 16.48±0.28 0.36±0.05}
   sf2m_exact: {published: 17.10±0.07 0.49±0.01}
+  oracle: {}
 claims:
   - text: CT-OT Flow (ODE) has a lower W1 than the paper's other ODE methods.
     rows: [ctot_ode]

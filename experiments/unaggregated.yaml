@@ -18,11 +18,15 @@ rows:
   trajectorynet: {}
   mfm: {}
   slingshot: {}
+  ctot_auto_sde: {}
   ctot_sde: {}
   sf2m_i: {}
   sf2m_exact: {}
   enot: {}
 claims:
+  - text: ctot_auto is at most 10% worse than the better OT-CFM.
+    rows: [ctot_auto_ode]
+    below: {rows: [ot_cfm, ot_cfm_midpoint], times: 1.1}
   - text: CT-OT Flow keeps closer to the data than [SF]²M (by W1).
     rows: [ctot_sde]
     below: {rows: [sf2m_i, sf2m_exact]}

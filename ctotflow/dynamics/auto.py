@@ -1,11 +1,12 @@
 """``ctot_auto``: flow matching on the population that uncertain times imply."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ctotflow.checks import check_choice, check_positive
+from ctotflow.dynamics.fields import MlpField
 from ctotflow.dynamics.flow import Flow
 from ctotflow.dynamics.flow_matching import Training
 from ctotflow.dynamics.goodness import assessed
@@ -13,6 +14,7 @@ from ctotflow.dynamics.landmarks import Landmarks
 from ctotflow.dynamics.method import Method, divergence
 from ctotflow.dynamics.pairs import Pairs
 from ctotflow.dynamics.tether import TetheredField
+from ctotflow.dynamics.tracking import track
 from ctotflow.errors import NumericalError
 from ctotflow.snapshots import Snapshots
 from ctotflow.timing.estimate import TIMINGS, Timer, announce
@@ -30,11 +32,13 @@ class AutoFlow(Training, Method):
     timing: str
     tether: float
     known_times: Sequence[float] | None
+    tracking: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("timing", self.timing, TIMINGS)
         check_positive("tether", self.tether, or_zero=True)
+        check_positive("tracking", self.tracking, or_zero=True)
 
     def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Flow | NumericalError]:
         timer = Timer(data)
@@ -45,27 +49,38 @@ class AutoFlow(Training, Method):
         announce(estimates.diagnostics["warnings"])
         training = replace(self, path=self.path.scaled(population.grain))
         landmarks = Landmarks(timer.rows, timer.sample.whole, draws[timer.rows])
-        for field, losses in training.learn(_Strides(population).sample, data.dimension, seeds):
+        learned = training.learn(_Strides(population).sample, data.dimension, seeds)
+        for seed, (network, losses) in zip(seeds, learned, strict=True):
             if error := divergence(losses):
                 yield error
                 continue
-            flow = Flow(
-                TetheredField.around(field, population, self.tether) if self.tether else field,
-                timer.clock,
-                True,
-                estimates.times,
-                data.span,
-                losses,
-                time_lower=estimates.time_lower,
-                time_upper=estimates.time_upper,
-                diagnostics=estimates.diagnostics,
-                _frame=timer.frame,
-                _landmarks=landmarks,
-            )
             try:
+                flow = Flow(
+                    training._held_to(population, network, seed),
+                    timer.clock,
+                    True,
+                    estimates.times,
+                    data.span,
+                    losses,
+                    time_lower=estimates.time_lower,
+                    time_upper=estimates.time_upper,
+                    diagnostics=estimates.diagnostics,
+                    _frame=timer.frame,
+                    _landmarks=landmarks,
+                )
                 yield assessed(flow, timer.sample.membership)
             except NumericalError as failure:
                 yield failure
+
+    def _held_to(self, population: Population, network: MlpField, seed: int) -> MlpField:
+        noise = self.path.sigma
+        if self.tether:
+            network = TetheredField.around(network, population, noise, self.tether)
+        if not population.is_smooth:
+            # An SDE's paths are blurred by its own diffusion.
+            blur, steps = 0 if network.diffusion else noise, round(self.tracking * self.steps)
+            track(network, population, blur, steps, np.random.default_rng([seed, 1]))
+        return network
 
 
 @dataclass(frozen=True)

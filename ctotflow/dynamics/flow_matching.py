@@ -49,6 +49,7 @@ class Training:
     gradient_clip: float | None
     accelerator: str
     anneal: bool = field(default=False, kw_only=True)
+    mix_times: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice("coupling", self.coupling, COUPLINGS)
@@ -101,7 +102,8 @@ class Training:
         """One seed's regression problems, each part with shape (steps, fields, n, ·)."""
         pairs = COUPLINGS[self.coupling](sampler(steps, self.batch_size, rng), rng)
         inputs, targets, weights = self.path.sample(pairs, rng)
-        parts = inputs.expand(len(targets), -1, -1), targets, weights
+        rows = torch.from_numpy(rng.permutation(len(inputs))) if self.mix_times else slice(None)
+        parts = inputs[rows].expand(len(targets), -1, -1), targets[:, rows], weights[:, rows]
         return Regression(*(part.unflatten(1, (steps, -1)).transpose(0, 1) for part in parts))
 
 

@@ -17,8 +17,7 @@ LONGEST_STEP = 0.02
 INSET = 1e-9
 
 
-@torch.no_grad()
-def integrate(
+def differentiable_paths(
     field: Field,
     x: Tensor,
     times: Sequence[float],
@@ -37,6 +36,9 @@ def integrate(
             x = _jolt(_runge_kutta(field, t, _jolt(x, deviation, rng), later - t), deviation, rng)
         states.append(x)
     return torch.stack(states, dim=1)
+
+
+integrate = torch.no_grad()(differentiable_paths)
 
 
 @torch.no_grad()

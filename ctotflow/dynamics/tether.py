@@ -15,6 +15,8 @@ from ctotflow.timing.sample import LEADING
 ANCHORS = 256
 # A fresh point of the population lies within a cell's radius of an anchor with this probability.
 COVERED = 0.95
+# The network has also learned this many deviations of its path's noise beyond the population.
+MARGIN = 3
 CHUNK_POINTS = 4_096
 
 
@@ -44,10 +46,12 @@ class TetheredField(MlpField, kind="tethered_mlp"):
         self.register_buffer("radii", torch.zeros(len(times)))
 
     @classmethod
-    def around(cls, field: MlpField, population: Population, strength: float) -> "TetheredField":
+    def around(
+        cls, field: MlpField, population: Population, noise: float, strength: float
+    ) -> "TetheredField":
         tethered = cls(**field.settings, times=population.grid.times.tolist(), strength=strength)
         anchors = population.clouds[:, :ANCHORS, :LEADING]
-        radii = [_radius(cloud) for cloud in anchors]
+        radii = [_radius(cloud) + MARGIN * noise for cloud in anchors]
         state = {"anchors": torch.tensor(anchors), "radii": torch.tensor(radii)}
         tethered.load_state_dict({**field.state_dict(), **state})
         return tethered.to(field.weights.device)

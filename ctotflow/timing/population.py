@@ -29,12 +29,14 @@ class Population:
         stride: The shortest time over which the clouds' change can be trusted.
         grain: The unit of the noise that is added in training. It is the deviation of a coordinate
             among points that travel together, or more where the clouds are sparse.
+        is_smooth: Whether the clouds are drawn from curves, and not from the points themselves.
     """
 
     grid: Grid
     clouds: Floats
     stride: float
     grain: float
+    is_smooth: bool
 
     @classmethod
     def of_curves(cls, curves: Curves, sample: Sample) -> "Population":
@@ -42,7 +44,7 @@ class Population:
         leading, rest = curves.clouds(ROWS, rng), rng.choice(sample.whole[:, LEADING:], ROWS)
         clouds = np.dstack([leading, np.broadcast_to(rest, (len(leading), *rest.shape))])
         spread = np.linalg.eigvalsh(curves.root)[0] * curves.widths.mean()
-        return cls(curves.grid, clouds, SHORT_STRIDE, max(float(spread), FINEST_GRAIN))
+        return cls(curves.grid, clouds, SHORT_STRIDE, max(float(spread), FINEST_GRAIN), True)
 
     @classmethod
     def of_weights(cls, grid: Grid, points: Floats, weights: Floats, stride: float) -> "Population":
@@ -68,11 +70,11 @@ class Population:
                 0
             )
         spread = max(float(np.sqrt(clouds.var(axis=1).mean())), FINEST_GRAIN)
-        return cls(grid, clouds, stride, spread * _coarseness(*points.shape))
+        return cls(grid, clouds, stride, spread * _coarseness(*points.shape), False)
 
 
 def _coarseness(count: int, dimension: int) -> float:
-    return min(MOST_COARSENESS, (dimension / 2) ** 0.5 + (AMPLE_POINTS / count) ** 2)
+    return min(MOST_COARSENESS, (dimension / 8) ** 0.5 + (AMPLE_POINTS / count) ** 2)
 
 
 def _bridge(before: Floats, after: Floats, times: Floats) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import softmax
+from scipy.special import ndtri, softmax
 from sklearn.neighbors import KNeighborsRegressor
 
 from ctotflow.arrays import Floats, Ints
@@ -24,11 +24,14 @@ LOG_SHARPNESS = (-3, 5)
 LEAST_CONTACT = 0.01
 # Bounds the cost of a point that lies among those of another snapshot.
 LEAST_CHANCE = 1e-3
+# Below about this sharpness, a score is mostly noise.
+BLUNT = 3
+RAREST_RANK = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class _Score:
-    """The rank of a point's smoothed snapshot number, with mean 0 and variance 1."""
+class _Rank:
+    """The rank of a point's smoothed snapshot number, as a share from 0 to 1."""
 
     smoothed: KNeighborsRegressor
     levels: Floats
@@ -36,7 +39,7 @@ class _Score:
     def __call__(self, points: Floats) -> Floats:
         values = self.smoothed.predict(points).round(12)
         ranks = self.levels.searchsorted(values) + self.levels.searchsorted(values, "right")
-        return (ranks / len(self.levels) - 1) * np.sqrt(3)
+        return ranks / (2 * len(self.levels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +47,13 @@ class Trend:
     """The fitted model.
 
     Attributes:
-        levels: The cells' times, scaled like the score.
+        levels: The cells' times, with mean 0 and variance 1, like the score.
         sharpness: β for each snapshot. It is 0 where the snapshot touches no other.
         factors: a_j, of shape (snapshots, cells).
     """
 
     grid: Grid
-    score: _Score
+    rank: _Rank
     levels: Floats
     sharpness: Floats
     factors: Floats
@@ -66,13 +69,13 @@ class Trend:
         nearby = KNeighborsRegressor(min(FEWEST_NEIGHBOURS, len(sample))).fit(
             sample.points, smoothed
         )
-        score = _Score(nearby, np.sort(nearby.predict(sample.points).round(12)))
-        scores, mass = score(sample.points), sample.sizes @ grid.recorded / len(sample)
+        rank = _Rank(nearby, np.sort(nearby.predict(sample.points).round(12)))
+        ranks, mass = rank(sample.points), sample.sizes @ grid.recorded / len(sample)
         levels = grid.times - mass @ grid.times
         levels /= np.sqrt(mass @ levels**2)
 
         def surprise(log_sharpness: float) -> float:
-            kernel = _kernel(np.exp(log_sharpness), scores, levels)
+            kernel = _kernel(np.exp(log_sharpness), ranks, levels)
             weights = kernel * _balance(kernel, mass)
             chances = np.vecdot(weights, grid.recorded[sample.membership] > 0) / weights.sum(axis=1)
             return -np.log(chances + LEAST_CHANCE).mean()
@@ -80,19 +83,23 @@ class Trend:
         best = minimize_scalar(surprise, bounds=LOG_SHARPNESS, options={"xatol": 0.1})
         contact = 1 - (own * (averaging @ own)).sum(axis=0) / sample.sizes
         sharpness = np.exp(best.x) * (contact >= LEAST_CONTACT)
-        parts = zip(sharpness, sample.by_snapshot(scores), grid.recorded, strict=True)
+        parts = zip(sharpness, sample.by_snapshot(ranks), grid.recorded, strict=True)
         factors = [_balance(_kernel(beta, part, levels), law) for beta, part, law in parts]
-        return cls(grid, score, levels, sharpness, np.array(factors))
+        return cls(grid, rank, levels, sharpness, np.array(factors))
 
     def posterior(self, points: Floats, membership: Ints) -> Floats:
         """p(t | x, j), of shape (n, cells)."""
-        kernel = _kernel(self.sharpness[membership, None], self.score(points), self.levels)
+        kernel = _kernel(self.sharpness[membership, None], self.rank(points), self.levels)
         weights = kernel * self.factors[membership]
         return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _kernel(sharpness: float | Floats, scores: Floats, levels: Floats) -> Floats:
-    return softmax(-sharpness * (scores[:, None] - levels) ** 2 / 2, axis=1) + 1e-100
+def _kernel(sharpness: float | Floats, ranks: Floats, levels: Floats) -> Floats:
+    """A sharp score is spread evenly, as time is. A blunt one is mostly noise, and so normal."""
+    shares = ranks[:, None].clip(RAREST_RANK, 1 - RAREST_RANK)
+    even = (2 * shares - 1) * np.sqrt(3)
+    scores = even + np.exp(-((sharpness / BLUNT) ** 2)) * (ndtri(shares) - even)
+    return softmax(-sharpness * (scores - levels) ** 2 / 2, axis=1) + 1e-100
 
 
 def _balance(kernel: Floats, law: Floats) -> Floats:
