@@ -107,6 +107,10 @@ class Snapshots:
         """The times by which the given shares of a snapshot had been observed."""
         return np.asarray(self._inverse_cdfs[snapshot](shares), dtype=np.float64)
 
+    def _by_snapshot(self, values: np.ndarray) -> list[np.ndarray]:
+        """Part values that are in the order of `pooled`."""
+        return np.split(values, np.cumsum(self.sizes)[:-1])
+
 
 def _check_points(points: Sequence[ArrayLike]) -> tuple[Floats, ...]:
     if not isinstance(points, list | tuple) and np.ndim(points) != 3:  # type: ignore[arg-type]

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctotflow as ct
+from ctotflow.dynamics.tracking import mismatch
 from ctotflow.evaluation.metrics import wasserstein
 
 HALVES = [(0, 1), (1, 2)]
@@ -32,12 +34,11 @@ def test_the_population_at_a_time_is_the_true_one(fork, flow):
     assert wasserstein(flow.population(1.2, 500), fork.truth.marginals[30]) < 0.12
 
 
-@pytest.mark.xfail(reason="On this draw, early points at their mean times give 63/37.")
 def test_fates_keep_the_shares_of_the_fork(fork, flow):
     labels = np.where(fork.snapshots.pooled[:, 1] > 0, "up", "down")
     early = flow.times < 0.5
-    fates = flow.fates(fork.snapshots.pooled[early], flow.times[early], labels)
-    assert fates["up"].mean() == pytest.approx(0.7, abs=0.05)
+    for x, time in (fork.snapshots.pooled[early], flow.times[early]), (fork.snapshots.points[0], 0):
+        assert flow.fates(x, time, labels)["up"].mean() == pytest.approx(0.7, abs=0.05)
 
 
 def test_a_point_on_a_branch_has_that_fate(fork, flow):
@@ -68,7 +69,11 @@ def test_a_steady_drift_is_learned_in_any_units(drifting, model):
     track = 1e3 * np.c_[times, 0 * times] + 5e4
     assert_allclose(flow.simulate(track[:1], 100 + 24 * times)[0], track, atol=60)
     assert_allclose(flow.simulate(track[-1:], 100 + 24 * times[::-1])[0], track[::-1], atol=100)
-    assert_allclose(flow.velocity(track, 100 + 24 * times), [[1e3 / 24, 0]] * 3, atol=8)
+    # At any one moment, the pace carries the sampling noise of the few points seen around it.
+    times = np.linspace(0.1, 1.9, 50)
+    velocities = flow.velocity(1e3 * np.c_[times, 0 * times] + 5e4, 100 + 24 * times) * 24 / 1e3
+    assert_allclose(velocities.mean(axis=0), [1, 0], atol=0.05)
+    assert velocities.std(axis=0).max() < 0.2
 
 
 def test_units_only_rescale_the_paths(spiral):
@@ -89,6 +94,25 @@ def test_without_an_order_it_moves_from_midpoint_to_midpoint(rng):
     )
 
 
+def test_tracking_brings_a_rough_flow_to_the_snapshots(rng):
+    """A cloud fans out into three, in shares that a short training misses."""
+    ends = np.array([[4, -3], [4, 0], [4, 3]])[rng.choice(3, 3000, p=[0.15, 0.25, 0.6])]
+    first, last = rng.normal(0, 0.3, (3000, 2)), ends + rng.normal(0, 0.2, (3000, 2))
+    data, times = ct.Snapshots([first, last], HALVES), np.repeat([0, 2], 3000)
+
+    def error(tracking):
+        flow = ct.fit(data, known_times=times, steps=200, tracking=tracking, tether=0)
+        return wasserstein(flow.simulate(first[:500], [0, 2])[:, -1], last[:500])
+
+    assert error(tracking=0.5) < 0.85 * error(tracking=0)
+
+
+def test_the_mismatch_does_not_reward_a_narrow_population(rng):
+    x, y = torch.from_numpy(rng.normal(size=(2, 20, 128, 30)))
+    scales = [0.4, 0.7, 1.0, 1.3]
+    assert min(scales, key=lambda scale: mismatch(scale * x, y)) == 1
+
+
 def test_a_poor_fit_is_announced(spiral):
     with pytest.warns(ct.ReliabilityWarning, match="Do not rely"):
         assert ct.fit(spiral, steps=1, tether=0).diagnostics["goodness_of_fit"] < 0.5
@@ -103,6 +127,7 @@ def test_a_setting_of_the_papers_recipe_chooses_that_recipe(spiral):
     [
         ({"timing": "curve"}, "Did you mean 'curves'"),
         ({"tether": -1}, "tether must"),
+        ({"tracking": -1}, "tracking must"),
         ({"known_times": [1, 2]}, "one time for each of 400"),
         ({"known_times": [1] * 400}, "must differ"),
     ],

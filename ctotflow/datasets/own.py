@@ -27,7 +27,7 @@ def own_file(path: str | None, time: str | None, seed: int, **options: Any) -> B
     parsed, rng = whole._parsed, np.random.default_rng(seed)
     held_out = [
         rng.permutation(rows)[: min(MOST_TEST_POINTS, round(TEST_SHARE * len(rows)))]
-        for rows in np.split(whole.rows, np.cumsum(whole.sizes)[:-1])
+        for rows in whole._by_snapshot(whole.rows)
     ]
     # Scaling and projection are fitted again, so that they too see no test point.
     data = Observations(parsed.only(~np.isin(parsed.rows, np.concatenate(held_out))))

@@ -15,6 +15,7 @@ from torch import Tensor
 
 from ctotflow.arrays import Floats
 from ctotflow.checks import as_numbers, as_points, check_whole
+from ctotflow.dynamics.fates import fates
 from ctotflow.dynamics.fields import Field
 from ctotflow.dynamics.integrate import carry, integrate, velocities
 from ctotflow.dynamics.landmarks import Landmarks, Source
@@ -117,12 +118,9 @@ class Flow:
         Returns:
             A row for each point and a column for each label. Rows sum to 1.
         """
-        (points, frame), rng = self._points("x", x), _generator(seed)
-        starts, ends = self._moments(time, len(points)), np.full(len(points), self.span[1])
-        to_end = partial(self._carry, starts=starts, ends=ends, rng=rng)
-        shares = self._kept().votes(
-            frame.to_model(points), to_end, self._landmark_labels(labels), rng
-        )
+        (points, frame), move = self._points("x", x), partial(self._carry, rng=_generator(seed))
+        starts, kinds = self._moments(time, len(points)), self._landmark_labels(labels)
+        shares = fates(frame.to_model(points), starts, self._kept(), kinds, move, self.span[1])
         return shares.set_axis(x.index) if isinstance(x, pd.DataFrame) else shares
 
     def save(self, path: str | PathLike[str]) -> None:

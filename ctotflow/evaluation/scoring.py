@@ -64,7 +64,7 @@ def _score_pooled(flow: Flow, data: Snapshots, tests: Sequence[Floats], seed: in
     Each starts at the time of its nearest training point, and ends at that of a random one.
     """
     rng, first = np.random.default_rng(seed), tests[0]
-    times = np.split(flow.times, np.cumsum(data.sizes)[:-1])
+    times = data._by_snapshot(flow.times)
     now, x = times[0][KDTree(data.points[0]).query(first)[1]], flow._frame.to_model(first)
     earliest, distances = first[now <= np.quantile(now, 0.2)], []
     with one_torch_thread():
