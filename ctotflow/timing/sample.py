@@ -11,6 +11,8 @@ from ctotflow.arrays import Floats, Ints
 # Time is read from this many principal components. The others hold mostly noise.
 LEADING = 10
 FEWEST_PER_SNAPSHOT = 100
+# Used nowhere else. With a common seed, the order could follow times drawn from the same numbers.
+SHUFFLE_SEED = 4_718_290_563
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Sample:
 
 def random_rows(membership: Ints, total: int) -> Ints:
     """Rows from each snapshot in turn, up to an equal share of ``total``. Always the same."""
-    shuffled = np.lexsort([np.random.default_rng(0).random(len(membership)), membership])
+    shuffled = np.lexsort([np.random.default_rng(SHUFFLE_SEED).random(len(membership)), membership])
     return shuffled[_first_of_each(np.bincount(membership), total)]
 
 
