@@ -19,7 +19,7 @@ from ctotflow.timing import doubts
 from ctotflow.timing.curves import Curves
 from ctotflow.timing.grid import Grid
 from ctotflow.timing.population import SHORT_STRIDE, Population
-from ctotflow.timing.sample import LEADING, Sample, random_rows
+from ctotflow.timing.sample import DRAW_SEED, LEADING, Sample, random_rows
 from ctotflow.timing.search import find_curves
 from ctotflow.timing.trend import Trend
 from ctotflow.units import DECIMALS, EvenClock, Frame
@@ -163,7 +163,7 @@ class Timer:
         return Timing(TimeEstimates(times, lower, upper, facts), draws, population)
 
     def _summaries(self, model: Curves | Trend) -> Iterator[Floats]:
-        rng, membership = np.random.default_rng(0), self.data.membership
+        rng, membership = np.random.default_rng(DRAW_SEED), self.data.membership
         chunks = np.array_split(np.arange(len(membership)), -(-len(membership) // CHUNK_POINTS))
         for rows in tqdm(chunks, "Timing", leave=False, disable=None, delay=1):
             weights = model.posterior(self._points(rows)[:, :LEADING], membership[rows])

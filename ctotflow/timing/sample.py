@@ -11,8 +11,8 @@ from ctotflow.arrays import Floats, Ints
 # Time is read from this many principal components. The others hold mostly noise.
 LEADING = 10
 FEWEST_PER_SNAPSHOT = 100
-# Used nowhere else. With a common seed, the order could follow times drawn from the same numbers.
-SHUFFLE_SEED = 4_718_290_563
+# Far from the seeds that people generate data with, whose times would follow the same numbers.
+SHUFFLE_SEED, DRAW_SEED = 4_718_290_563, 4_718_290_564
 
 
 @dataclass(frozen=True, eq=False)
