@@ -135,3 +135,13 @@ def test_the_fitted_rows_are_a_fair_sample_of_times():
     timer = Timer(ct.Snapshots(np.split(points, 2), [(0, 1), (1, 2)]))
     assert times[timer.rows].mean() == pytest.approx(1, abs=0.02)
     assert timer.infer("trend").draws[timer.rows].mean() == pytest.approx(1, abs=0.02)
+
+
+def test_the_times_in_a_drifting_cloud_are_those_of_the_closed_form(rng):
+    times = rng.random(4000) + np.repeat([0, 1], 2000)
+    points = np.c_[times, 0 * times] + rng.normal(0, 0.7, (4000, 2))
+    found = ct.estimate_times(ct.Snapshots(np.split(points, 2), [(0, 1), (1, 2)]))
+    x, start = points[:, 0], np.floor(times)
+    exact = truncnorm((start - x) / 0.7, (start + 1 - x) / 0.7, x, 0.7).mean()
+    assert found.diagnostics["timing"] == "trend"
+    assert np.sqrt(np.mean((found.times - exact) ** 2)) < 0.015

@@ -5,11 +5,15 @@ p(t | x, j) ∝ a_j(t)·exp(−β(s(x) − t)²/2), with a_j such that snapshot 
 β is as high as makes the same model best at telling from x which snapshot a point is in.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtri, softmax
+from sklearn.base import RegressorMixin
+from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
 
 from ctotflow.arrays import Floats, Ints
@@ -26,20 +30,31 @@ LEAST_CONTACT = 0.01
 LEAST_CHANCE = 1e-3
 # Below about this sharpness, a score is mostly noise.
 BLUNT = 3
+# Neighbours fit some of that noise, so a linear score is preferred if it is nearly as good.
+LINEAR_ALLOWANCE = 1.02
 RAREST_RANK = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class _Rank:
-    """The rank of a point's smoothed snapshot number, as a share from 0 to 1."""
+    """The rank of a point's predicted snapshot number, as a share from 0 to 1."""
 
-    smoothed: KNeighborsRegressor
+    score: Callable[[Floats], Floats]
     levels: Floats
 
     def __call__(self, points: Floats) -> Floats:
-        values = self.smoothed.predict(points).round(12)
+        values = self.score(points).round(12)
         ranks = self.levels.searchsorted(values) + self.levels.searchsorted(values, "right")
         return ranks / (2 * len(self.levels))
+
+
+class _Trial(NamedTuple):
+    """A score at its best sharpness. ``surprise`` is the log loss of the points' snapshots."""
+
+    rank: _Rank
+    ranks: Floats
+    sharpness: float
+    surprise: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +81,33 @@ class Trend:
         smoothed = sample.membership
         for _ in range(SMOOTHING_ROUNDS):
             smoothed = averaging @ smoothed
-        nearby = KNeighborsRegressor(min(FEWEST_NEIGHBOURS, len(sample))).fit(
-            sample.points, smoothed
-        )
-        rank = _Rank(nearby, np.sort(nearby.predict(sample.points).round(12)))
-        ranks, mass = rank(sample.points), sample.sizes @ grid.recorded / len(sample)
+        mass = sample.sizes @ grid.recorded / len(sample)
         levels = grid.times - mass @ grid.times
         levels /= np.sqrt(mass @ levels**2)
 
-        def surprise(log_sharpness: float) -> float:
-            kernel = _kernel(np.exp(log_sharpness), ranks, levels)
-            weights = kernel * _balance(kernel, mass)
-            chances = np.vecdot(weights, grid.recorded[sample.membership] > 0) / weights.sum(axis=1)
-            return -np.log(chances + LEAST_CHANCE).mean()
+        def tried(regressor: RegressorMixin, values: Floats | Ints) -> _Trial:
+            fitted = regressor.fit(sample.points, values).predict
+            rank = _Rank(fitted, np.sort(fitted(sample.points).round(12)))
+            ranks, allowed = rank(sample.points), grid.recorded[sample.membership] > 0
 
-        best = minimize_scalar(surprise, bounds=LOG_SHARPNESS, options={"xatol": 0.1})
+            def surprise(log_sharpness: float) -> float:
+                kernel = _kernel(np.exp(log_sharpness), ranks, levels)
+                weights = kernel * _balance(kernel, mass)
+                chances = np.vecdot(weights, allowed) / weights.sum(axis=1)
+                return -np.log(chances + LEAST_CHANCE).mean()
+
+            found = minimize_scalar(surprise, bounds=LOG_SHARPNESS, options={"xatol": 0.1})
+            return _Trial(rank, ranks, np.exp(found.x), found.fun)
+
+        best = tried(KNeighborsRegressor(min(FEWEST_NEIGHBOURS, len(sample))), smoothed)
+        if best.sharpness < BLUNT:
+            linear = tried(LinearRegression(), sample.membership)
+            best = linear if linear.surprise < LINEAR_ALLOWANCE * best.surprise else best
         contact = 1 - (own * (averaging @ own)).sum(axis=0) / sample.sizes
-        sharpness = np.exp(best.x) * (contact >= LEAST_CONTACT)
-        parts = zip(sharpness, sample.by_snapshot(ranks), grid.recorded, strict=True)
+        sharpness = best.sharpness * (contact >= LEAST_CONTACT)
+        parts = zip(sharpness, sample.by_snapshot(best.ranks), grid.recorded, strict=True)
         factors = [_balance(_kernel(beta, part, levels), law) for beta, part, law in parts]
-        return cls(grid, rank, levels, sharpness, np.array(factors))
+        return cls(grid, best.rank, levels, sharpness, np.array(factors))
 
     def posterior(self, points: Floats, membership: Ints) -> Floats:
         """p(t | x, j), of shape (n, cells)."""
