@@ -2,6 +2,7 @@ title: The parts of ctot_auto
 order: 6
 about: |
   This table is ours. Each row changes one part of the ODE, over three draws or splits of the data.
+  Spiral and Y-shaped choose curves, which are not tracked.
 metrics: [wasserstein]
 digits: 3
 seeds: 3
