@@ -113,6 +113,14 @@ def test_the_mismatch_does_not_reward_a_narrow_population(rng):
     assert min(scales, key=lambda scale: mismatch(scale * x, y)) == 1
 
 
+def test_a_drift_is_judged_among_many_dimensions_of_noise(rng):
+    still = rng.normal(size=(2, 1000, 40))
+    moving = still + 2 * np.eye(40)[0] * rng.uniform([0, 1], [1, 2], (1, 1000, 2)).T
+    assert ct.fit(ct.Snapshots(moving, HALVES), steps=200).diagnostics["goodness_of_fit"] > 0.7
+    with pytest.warns(ct.ReliabilityWarning, match="differ little"):
+        ct.fit(ct.Snapshots(still, HALVES), steps=1)
+
+
 def test_a_poor_fit_is_announced(spiral):
     with pytest.warns(ct.ReliabilityWarning, match="Do not rely"):
         assert ct.fit(spiral, steps=1, tether=0).diagnostics["goodness_of_fit"] < 0.5

@@ -14,6 +14,8 @@ COMPARED_POINTS = 500
 POOR_FIT = 0.5
 # Snapshots that are not this many times further apart than two halves of one show no change.
 LEAST_CHANGE = 1.15
+# In many dimensions all samples lie far apart, so a change may show only on a few principal axes.
+FEW_AXES = 3
 
 
 def assessed(flow: Flow, membership: Ints) -> Flow:
@@ -33,20 +35,32 @@ def assessed(flow: Flow, membership: Ints) -> Flow:
     # The times of other points are a fair draw, on whatever clock the model keeps.
     ends = np.concatenate([times[members[j + 1][::-1][:n]] for j, n in enumerate(counts)])
     carried = flow._carry(points[movers], times[movers], ends, rng)
-    moved = still = floor = 0.0
-    for j, arrivals in enumerate(np.split(carried, np.cumsum(counts)[:-1])):
-        if count := counts[j]:
-            target = points[members[j + 1][:count]]
-            moved += _wasserstein(arrivals, target)
-            still += _wasserstein(points[members[j][:count]], target)
-            floor += _wasserstein(points[members[j + 1][-count:]], target)
-    goodness = min(1.0, (still - moved) / (still - floor)) if still > LEAST_CHANGE * floor else None
+    # Arrivals, their starts, and another sample of their target, each to be compared with it.
+    comparisons = [
+        (
+            [arrivals, points[members[j][:n]], points[members[j + 1][-n:]]],
+            points[members[j + 1][:n]],
+        )
+        for j, arrivals in enumerate(np.split(carried, np.cumsum(counts)[:-1]))
+        if (n := counts[j])
+    ]
+    goodness = _explained(comparisons, np.eye(points.shape[1]))
+    if goodness is None and points.shape[1] > FEW_AXES:
+        goodness = _explained(comparisons, np.linalg.eigh(np.cov(points.T))[1][:, -FEW_AXES:])
     cautions = _cautions(goodness)
     announce(cautions)
     cautions = [*flow.diagnostics.get("warnings", []), *cautions]
     return replace(
         flow, diagnostics={**flow.diagnostics, "goodness_of_fit": goodness, "warnings": cautions}
     )
+
+
+def _explained(comparisons: list[tuple[list[Floats], Floats]], axes: Floats) -> float | None:
+    moved, still, floor = sum(
+        (np.array([_wasserstein(x @ axes, y @ axes) for x in clouds]) for clouds, y in comparisons),
+        np.zeros(3),
+    ).tolist()
+    return min(1.0, (still - moved) / (still - floor)) if still > LEAST_CHANGE * floor else None
 
 
 def _cautions(goodness: float | None) -> list[str]:
