@@ -1,6 +1,7 @@
 """A goodness of fit that needs no ground truth."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -16,6 +17,15 @@ POOR_FIT = 0.5
 LEAST_CHANGE = 1.15
 # In many dimensions all samples lie far apart, so a change may show only on a few principal axes.
 FEW_AXES = 3
+
+
+class _Comparison(NamedTuple):
+    """A sample of a snapshot, and three clouds to compare with it."""
+
+    target: Floats
+    arrivals: Floats
+    starts: Floats
+    resample: Floats
 
 
 def assessed(flow: Flow, membership: Ints) -> Flow:
@@ -35,15 +45,11 @@ def assessed(flow: Flow, membership: Ints) -> Flow:
     # The times of other points are a fair draw, on whatever clock the model keeps.
     ends = np.concatenate([times[members[j + 1][::-1][:n]] for j, n in enumerate(counts)])
     carried = flow._carry(points[movers], times[movers], ends, rng)
-    # Arrivals, their starts, and another sample of their target, each to be compared with it.
-    comparisons = [
-        (
-            [arrivals, points[members[j][:n]], points[members[j + 1][-n:]]],
-            points[members[j + 1][:n]],
-        )
-        for j, arrivals in enumerate(np.split(carried, np.cumsum(counts)[:-1]))
-        if (n := counts[j])
-    ]
+    comparisons = []
+    for j, arrivals in enumerate(np.split(carried, np.cumsum(counts)[:-1])):
+        if count := counts[j]:
+            before, after = points[members[j]], points[members[j + 1]]
+            comparisons.append(_Comparison(after[:count], arrivals, before[:count], after[-count:]))
     goodness = _explained(comparisons, np.eye(points.shape[1]))
     if goodness is None and points.shape[1] > FEW_AXES:
         goodness = _explained(comparisons, np.linalg.eigh(np.cov(points.T))[1][:, -FEW_AXES:])
@@ -55,11 +61,13 @@ def assessed(flow: Flow, membership: Ints) -> Flow:
     )
 
 
-def _explained(comparisons: list[tuple[list[Floats], Floats]], axes: Floats) -> float | None:
-    moved, still, floor = sum(
-        (np.array([_wasserstein(x @ axes, y @ axes) for x in clouds]) for clouds, y in comparisons),
-        np.zeros(3),
-    ).tolist()
+def _explained(comparisons: list[_Comparison], axes: Floats) -> float | None:
+    moved = still = floor = 0.0
+    for comparison in comparisons:
+        target, arrivals, starts, resample = (cloud @ axes for cloud in comparison)
+        moved += _wasserstein(arrivals, target)
+        still += _wasserstein(starts, target)
+        floor += _wasserstein(resample, target)
     return min(1.0, (still - moved) / (still - floor)) if still > LEAST_CHANGE * floor else None
 
 

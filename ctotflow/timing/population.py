@@ -44,7 +44,8 @@ class Population:
         leading, rest = curves.clouds(ROWS, rng), rng.choice(sample.whole[:, LEADING:], ROWS)
         clouds = np.dstack([leading, np.broadcast_to(rest, (len(leading), *rest.shape))])
         spread = np.linalg.eigvalsh(curves.root)[0] * curves.widths.mean()
-        return cls(curves.grid, clouds, SHORT_STRIDE, max(float(spread), FINEST_GRAIN), True)
+        grain = max(float(spread), FINEST_GRAIN)
+        return cls(curves.grid, clouds, SHORT_STRIDE, grain, is_smooth=True)
 
     @classmethod
     def of_weights(cls, grid: Grid, points: Floats, weights: Floats, stride: float) -> "Population":
@@ -70,7 +71,7 @@ class Population:
                 0
             )
         spread = max(float(np.sqrt(clouds.var(axis=1).mean())), FINEST_GRAIN)
-        return cls(grid, clouds, stride, spread * _coarseness(*points.shape), False)
+        return cls(grid, clouds, stride, spread * _coarseness(*points.shape), is_smooth=False)
 
 
 def _coarseness(count: int, dimension: int) -> float:
