@@ -13,11 +13,15 @@ from ctotflow.errors import InputError
 
 # Beyond this, sums of squared distances could overflow.
 LARGEST_VALUE = 1e100
+# The most steps, and the most points to draw at once. More is a slip of the hand.
+MOST_STEPS, MOST_DRAWN = 100_000_000, 20_000_000
 
 
-def check_whole(name: str, value: object, minimum: int = 1) -> None:
+def check_whole(name: str, value: object, minimum: int = 1, maximum: float = math.inf) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    if int(value) > maximum:
+        raise InputError(f"{name} must be at most {maximum:,.0f}, not {int(value):,}.")
 
 
 def check_positive(name: str, value: object, *, or_zero: bool = False) -> None:
@@ -36,16 +40,21 @@ def check_choice(kind: str, name: object, choices: Collection[str]) -> None:
         )
 
 
+def is_sparse(values: object) -> bool:
+    """SciPy is not imported for this. A dense view of an AnnData has ``toarray`` too."""
+    return hasattr(values, "toarray") and not isinstance(values, np.ndarray)
+
+
 def as_numbers(name: str, values: ArrayLike) -> Floats:
     """Copy ``values`` into a float64 array, refusing anything but finite real numbers."""
-    if hasattr(values, "toarray"):
+    if is_sparse(values):
         raise InputError(f"{name} is a sparse matrix. Pass a dense array, such as its first PCs.")
     try:
         given = np.asarray(values)
         if given.dtype.kind in "cmM":
             raise TypeError(f"its type is {given.dtype}")
         numbers = np.array(given, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be a rectangular array of real numbers: {error}.") from error
     if isinstance(values, np.ma.MaskedArray):
         numbers[np.ma.getmaskarray(values)] = np.nan

@@ -69,7 +69,7 @@ def _run_on_own_data(options: dict[str, Any]) -> None:
             warnings.showwarning = _show_warning
             getattr(module, name)(**options)
     except OSError as error:
-        raise CtotflowError(f"{error}. Check that place, or choose another --out.") from error
+        raise CtotflowError(f"{error}. Check that place, or write to another.") from error
     except MemoryError as error:
         raise CtotflowError("Memory ran out. Use fewer rows or features.") from error
 

@@ -26,8 +26,10 @@ def usable_cores() -> int:
 
 
 def available_memory() -> int:
-    """Bytes that can be allocated without swapping or breaking a container's limit."""
+    """Bytes that can be allocated without swapping or breaking a limit."""
     available = int(psutil.virtual_memory().available)
+    if hasattr(psutil, "RLIMIT_AS") and (cap := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        available = min(available, max(cap - psutil.Process().memory_info().vms, 0))
     limit = CONTAINER_MEMORY_LIMIT.read_text().strip() if CONTAINER_MEMORY_LIMIT.exists() else ""
     return min(available, int(limit)) if limit.isdigit() else available
 

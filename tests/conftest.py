@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ctotflow as ct
@@ -77,3 +78,32 @@ def cli(monkeypatch):
 @pytest.fixture
 def run(cli, tmp_path):
     return lambda *arguments: cli("run", *arguments, "budget=smoke", f"output_dir={tmp_path}")
+
+
+@pytest.fixture
+def course(rng):
+    """Three days along a curve, as a table."""
+    day = np.repeat([0, 2, 4], 40)
+    t = day + rng.uniform(-1, 1, len(day))
+    points = np.c_[t, np.cos(t), 0 * t] + rng.normal(0, 0.2, (len(t), 3))
+    return pd.DataFrame(points.round(4), columns=["PC_1", "PC_2", "PC_3"]).assign(day=day)
+
+
+@pytest.fixture
+def cells(course):
+    """The same, as an AnnData."""
+    import anndata
+
+    obs = course[["day"]].set_axis([f"cell{i}" for i in course.index])
+    return anndata.AnnData(obs=obs, obsm={"X_pca": course.filter(like="PC_").to_numpy(copy=True)})
+
+
+@pytest.fixture(scope="session")
+def public_file():
+    def find(name):
+        path = Path(os.environ.get("CTOTFLOW_DATA", ""), name).resolve()
+        if not path.is_file():
+            pytest.skip(f"needs {name} in the folder named by CTOTFLOW_DATA")
+        return path
+
+    return find

@@ -1,6 +1,7 @@
 """The command line. Most runs share this process, to save the time of importing torch."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -125,3 +126,15 @@ sys.exit(", ".join({"torch", "pytorch_lightning", "ot"} & set(sys.modules)) or 0
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
     assert "ctot_ode" in result.stdout
+
+
+def test_kernels_compile_where_no_cache_can_be_written(tmp_path):
+    # A file stands where each cache would go, which stops root too.
+    (tmp_path / "__pycache__").touch()
+    program = "from ctotflow.transport.kernels import kernel\nprint(kernel(lambda x: x + 1)(1))"
+    (tmp_path / "program.py").write_text(program)
+    nowhere = dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "program.py")
+    )
+    command = [sys.executable, tmp_path / "program.py"]
+    assert subprocess.check_output(command, env=os.environ | nowhere, text=True) == "2\n"

@@ -4,13 +4,13 @@ import io
 import json
 import os
 import shutil
-from pathlib import Path
 
 import anndata
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from omegaconf import OmegaConf
 from scipy import sparse
 
 import ctotflow as ct
@@ -106,6 +106,8 @@ def test_labels_for_fates_follow_the_inputs_order(fitted):
         (["--fates", "kind"], "no column of labels 'kind'.*'side'"),
         (["--start", "soon"], "neither a time nor a column"),
         (["--velocity", "--times", "1"], "Choose one"),
+        (["--size", "9" * 23], "at most 20,000,000"),
+        (["--size", "19000000"], "Lower --size"),
         (["--points", "absent.csv"], "does not exist"),
     ],
 )
@@ -193,10 +195,8 @@ def test_annotate_writes_into_the_same_cells_only(rng):
         ct.annotate(adata[::-1].copy(), data, estimates)
 
 
-def test_the_moscot_sample_runs_with_only_its_time_column(cli, tmp_path, monkeypatch):
-    source = Path(os.environ.get("CTOTFLOW_DATA", ""), "moscot_temporal_tests.h5ad").resolve()
-    if not source.is_file():
-        pytest.skip(f"needs {source.name} in the folder named by CTOTFLOW_DATA")
+def test_the_moscot_sample_runs_with_only_its_time_column(cli, public_file, tmp_path, monkeypatch):
+    source = public_file("moscot_temporal_tests.h5ad")
     monkeypatch.chdir(tmp_path)
     assert cli("times", source, "--time", "day") == 0
     obs = anndata.read_h5ad("moscot_temporal_tests_ctotflow/annotated.h5ad").obs
@@ -219,3 +219,50 @@ def test_a_file_is_a_dataset_in_a_sweep(fitted, run, tmp_path):
     assert run("-m", *dataset, "model=ot_cfm", "model.steps=1,300", "model.learning_rate=3e-3") == 0
     untrained, trained = pd.read_csv(tmp_path / "runs.csv")["wasserstein"]
     assert trained < untrained / 3
+
+
+@pytest.mark.parametrize("flags", [[], ["-m"]])
+def test_a_users_text_stays_text_in_an_override(course, run, tmp_path, flags):
+    labels = course["day"].map({0: "früh", 2: "2", 4: "spät"})
+    table = pd.DataFrame({"${seed}": course["PC_1"], "durée": course["PC_2"], "étape": labels})
+    table.to_csv(tmp_path / "${seed} données.csv")
+    overrides = (
+        rf"dataset.path='{tmp_path}/\${{seed}} données.csv'",
+        r"dataset.features=['\${seed}',durée]",
+        "dataset.time=étape",
+        "dataset.mapping={früh:0,spät:4}",
+    )
+    assert run(*flags, "dataset=file", "model=ot_cfm", *overrides) == 0
+    (model,) = tmp_path.rglob("model.npz")
+    assert ct.load(model).features == ("${seed}", "durée")
+    saved = OmegaConf.load(model.with_name("config.yaml"))
+    assert list(saved.dataset.features) == ["${seed}", "durée"]
+
+
+def test_a_remedy_is_spelled_for_where_the_user_stands(course, cli, run, tmp_path, capsys):
+    course.mask(course == course.iloc[3, 0]).to_csv(path := tmp_path / "a.csv")
+    assert "Here" not in cli("times", path, "--time", "day", "--out", tmp_path)
+    with pytest.raises(ct.InputError, match="write drop_missing=True"):
+        ct.read(path, "day")
+    dataset = "dataset=file", f"dataset.path={path}", "dataset.time=day", "model=ot_cfm"
+    assert run(*dataset) == 1
+    assert "write dataset.drop_missing=True" in capsys.readouterr().err
+    assert run(*dataset, "dataset.drop_missing=True") == 0
+
+
+def test_sinkhorns_remedy_works_from_python_and_the_command_line(course, cli, tmp_path):
+    data, solver = ct.read(course, "day"), {"name": "sinkhorn", "max_iterations": 1}
+    failure = r"Snapshots 0 and 1, at \(-1, 1\) and \(1, 3\).* in 1 iterations"
+    for call in (ct.fit, ct.infer_times):
+        with pytest.raises(ct.NumericalError, match=failure):
+            call(data, k=4, solver=solver)
+    course.to_csv(path := tmp_path / "a.csv")
+    command = "fit", path, "--time", "day", "--out", tmp_path, "--budget", "smoke", "--set", "k=4"
+    assert "solver.epsilon" in cli(*command, "solver=sinkhorn", "solver.max_iterations=1")
+    assert cli(*command, "solver=sinkhorn", "solver.epsilon=1", "solver.max_iterations=900") == 0
+
+
+@pytest.mark.parametrize("setting", ["steps", "width", "depth", "batch_size"])
+def test_a_vast_setting_is_refused_at_once(drifting, setting):
+    with pytest.raises(ct.InputError, match=setting):
+        ct.fit(drifting, **{setting: 10**22})

@@ -12,6 +12,7 @@ from ctotflow.files import replacing
 from ctotflow.runner.config import options
 
 SAVED = Path(__file__).parent / "saved"
+VAST_NETWORK = {"dimension": 2, "diffusion": 0, "width": 10**9, "depth": 3}
 
 
 @pytest.mark.parametrize("model", options("model"))
@@ -83,6 +84,44 @@ def test_a_spoilt_file_is_refused(tmp_path, spoil, message):
     path.write_bytes((SAVED / "version_1_ctot_sde.npz").read_bytes())
     spoil(path)
     with pytest.raises(ct.InputError, match=message):
+        ct.load(path)
+
+
+@pytest.mark.parametrize(
+    ("header", "arrays"),
+    [
+        ({"clock": {"user": [], "model": []}}, {}),
+        ({"clock": {}}, {}),
+        ({"clock": {"user": [1, 0], "model": [-1, 1]}}, {}),
+        ({"clock": {"origin": 0, "unit": 0}}, {}),
+        ({"clock": {"origin": 0, "unit": 1e-200}}, {}),
+        ({"span": [1, 1]}, {}),
+        ({"span": ["a", None]}, {}),
+        ({"features": ["a"]}, {}),
+        ({"settings": None}, {}),
+        ({"normalization": {"kind": "counts", "scale": 1, "inputs": ["a"], "kept": [5]}}, {}),
+        (
+            {
+                "field": {
+                    "kind": "mlp",
+                    "settings": VAST_NETWORK,
+                }
+            },
+            {},
+        ),
+        ({}, {"frame.scale": np.zeros(())}),
+        ({}, {"frame.axes": np.eye(7)}),
+        ({}, {"landmarks.times": np.zeros(1)}),
+        ({}, {"landmarks.points": np.zeros((0, 2))}),
+        ({}, {"time_lower": np.array(["a"])}),
+    ],
+    ids=str,
+)
+def test_a_file_whose_parts_do_not_fit_is_refused_when_it_is_opened(tmp_path, header, arrays):
+    path = tmp_path / "model.npz"
+    path.write_bytes((SAVED / "version_2_ctot_auto_ode.npz").read_bytes())
+    rewrite(path, header, **arrays)
+    with pytest.raises(ct.InputError, match="damaged"):
         ct.load(path)
 
 

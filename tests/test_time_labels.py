@@ -26,6 +26,7 @@ def read(labels, ends=None, **options):
         (["day-1", "day-2", "day-10"], [1, 2, 10]),
         (["0", "30 min", "8h", "1d"], [0, 30, 480, 1440]),
         (["t_1", "t_2"], [1, 2]),
+        (["E12_5", "E13", "E13p75"], [12.5, 13, 13.75]),
         (["00:30", "02:00"], [0.5, 2]),
         (pd.to_timedelta(["6h", "1D"]), [6, 24]),
         (pd.to_datetime(["2024-02-28", "2024-03-01"]), [0, 2]),
@@ -55,6 +56,14 @@ def test_an_instant_is_the_centre_of_its_interval(labels, instants):
         (["24h", "1d", "2d"], {}, [(12, 36), (36, 60)]),
         ([0, 2], {"ends": [2, 5]}, [(0, 2), (2, 5)]),
         (["early", "late"], {"mapping": {"early": 0, "Late": (2, 4)}}, [(-1, 1), (2, 4)]),
+        (["D0", "D2", "iPSC"], {"mapping": {"iPSC": 4}}, [(-1, 1), (1, 3), (3, 5)]),
+        (["E18.5", "P0"], {"mapping": {"P0": 19.5}}, [(18, 19), (19, 20)]),
+        (
+            ["pre", "day-1", "late"],
+            {"mapping": {"pre": -1, "late": "2-4"}},
+            [(-2, 0), (0.5, 1.5), (2, 4)],
+        ),
+        (["12h", "1d", "end"], {"mapping": {"end": "2d"}}, [(6, 18), (18, 30), (36, 60)]),
         (["01/02/2024", "01/03/2024"], {"day_first": False}, [(-0.5, 0.5), (0.5, 1.5)]),
         (np.arange(101) / 10, {"bins": 2}, [(0, 5), (5, 10)]),
     ],
@@ -69,6 +78,7 @@ def test_intervals(labels, options, intervals):
         (["early", "late"], "no clear order.*--map"),
         (["E18.5", "P0"], "share no unit"),
         (["2", "8h"], "share no unit"),
+        (["D0_1", "D0_2", "D2_1"], "no clear order"),
         (["5m", "1h"], "share no unit"),
         (["0-6h", "3-9h"], "overlap"),
         (["6-0h", "9-12h"], "ends before it starts"),
@@ -80,3 +90,8 @@ def test_intervals(labels, options, intervals):
 def test_labels_that_leave_doubt_are_refused(labels, message):
     with pytest.raises(ct.InputError, match=message):
         read(labels)
+
+
+def test_a_mapped_number_needs_a_unit_where_the_labels_have_several():
+    with pytest.raises(ct.InputError, match="several units"):
+        read(["12h", "1d", "end"], mapping={"end": 48})

@@ -1,7 +1,7 @@
 # Your own data: dataset=file dataset.path=cells.h5ad dataset.time=day
 name: file
 seed: 0  # draws the points that are held out
-path: null
+path: null  # or a list
 time: null
 # The options of ctotflow.read; see docs/own-data.md.
 end: ${default:ctotflow.reading.read.read}
@@ -11,6 +11,12 @@ day_first: ${default:ctotflow.reading.read.read}
 features: ${default:ctotflow.reading.read.read}
 exclude: ${default:ctotflow.reading.read.read}
 obsm: ${default:ctotflow.reading.read.read}
+layer: ${default:ctotflow.reading.read.read}
+only: ${default:ctotflow.reading.read.read}
+skip: ${default:ctotflow.reading.read.read}
+normalize: ${default:ctotflow.reading.read.read}
+cofactor: ${default:ctotflow.reading.read.read}
+compensate: ${default:ctotflow.reading.read.read}
 components: ${default:ctotflow.reading.read.read}
 standardize: ${default:ctotflow.reading.read.read}
 drop_missing: ${default:ctotflow.reading.read.read}
@@ -30,6 +36,12 @@ load:
   features: ${..features}
   exclude: ${..exclude}
   obsm: ${..obsm}
+  layer: ${..layer}
+  only: ${..only}
+  skip: ${..skip}
+  normalize: ${..normalize}
+  cofactor: ${..cofactor}
+  compensate: ${..compensate}
   components: ${..components}
   standardize: ${..standardize}
   drop_missing: ${..drop_missing}

@@ -10,7 +10,7 @@ from torch import Tensor
 from tqdm import tqdm
 
 from ctotflow.arrays import Floats
-from ctotflow.checks import check_positive, check_whole
+from ctotflow.checks import MOST_STEPS, check_positive, check_whole
 from ctotflow.dynamics.fields import Field
 from ctotflow.dynamics.flow import Flow
 from ctotflow.dynamics.method import Method, divergence, warn_of_scale
@@ -31,7 +31,7 @@ class Baseline(Method):
 
     def __post_init__(self) -> None:
         for name in ("width", "depth", "batch_size"):
-            check_whole(name, getattr(self, name))
+            check_whole(name, getattr(self, name), maximum=MOST_STEPS)
         check_positive("learning_rate", self.learning_rate)
         torch_device(self.accelerator)
 

@@ -8,7 +8,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.preprocessing import scale
 
 from ctotflow.arrays import Floats
-from ctotflow.checks import check_whole
+from ctotflow.checks import MOST_STEPS, check_whole
 from ctotflow.snapshots import Snapshots
 
 
@@ -18,7 +18,7 @@ class ClassifiedTimes(NamedTuple):
 
 def classifier_times(data: Snapshots, width: int, epochs: int) -> ClassifiedTimes:
     """Each point's time is Σ_j P(j | x) · (the midpoint of interval j)."""
-    check_whole("classifier_width", width)
+    check_whole("classifier_width", width, maximum=MOST_STEPS)
     check_whole("classifier_epochs", epochs)
     points = scale(data.pooled)
     classifier = MLPClassifier((width, width), max_iter=epochs, random_state=0)

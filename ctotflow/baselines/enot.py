@@ -18,7 +18,7 @@ from torch import Tensor, nn
 
 from ctotflow.arrays import Floats
 from ctotflow.baselines.baseline import Baseline, as_tensor, checked_losses, progress
-from ctotflow.checks import check_positive, check_whole
+from ctotflow.checks import MOST_STEPS, check_positive, check_whole
 from ctotflow.dynamics.fields import PiecewiseField
 from ctotflow.dynamics.networks import Mlp, Networks, forward
 from ctotflow.dynamics.trainer import train
@@ -65,7 +65,7 @@ class Enot(Baseline):
         super().__post_init__()
         check_positive("epsilon", self.epsilon)
         for name in ("steps", "drift_updates", "sde_steps"):
-            check_whole(name, getattr(self, name))
+            check_whole(name, getattr(self, name), maximum=MOST_STEPS)
 
     def learn(
         self, clouds: Sequence[Floats], knots: list[float], rng: np.random.Generator

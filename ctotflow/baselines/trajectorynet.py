@@ -20,7 +20,7 @@ from torchdiffeq import odeint, odeint_adjoint
 
 from ctotflow.arrays import Floats
 from ctotflow.baselines.baseline import Baseline, as_tensor, checked_losses, progress
-from ctotflow.checks import check_positive, check_whole
+from ctotflow.checks import MOST_STEPS, check_positive, check_whole
 from ctotflow.dynamics.fields import PiecewiseField
 from ctotflow.dynamics.trainer import train
 from ctotflow.errors import NumericalError
@@ -106,7 +106,7 @@ class TrajectoryNet(Baseline):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_whole("steps", self.steps)
+        check_whole("steps", self.steps, maximum=MOST_STEPS)
         for name in ("weight_decay", "sigma", "top_k_weight"):
             check_positive(name, getattr(self, name), or_zero=True)
         check_positive("tolerance", self.tolerance)

@@ -1,91 +1,153 @@
 """``ctotflow times`` and ``ctotflow fit``."""
 
-import tempfile
-from collections.abc import Sequence
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 import ctotflow as ct
-from ctotflow.commands.outputs import claim, write_csv
-from ctotflow.errors import InputError
+from ctotflow.commands import pairs
+from ctotflow.commands.folder import (
+    MODEL,
+    REPORT,
+    SUMMARY,
+    TIMES,
+    check_free,
+    locked,
+    publish,
+    recover,
+)
+from ctotflow.commands.outputs import write_csv
+from ctotflow.errors import CtotflowError
 from ctotflow.files import write_json
-from ctotflow.report.annotate import summary, write_annotated_copy
+from ctotflow.reading.formats.detection import ANNOTATED, format_of
+from ctotflow.reading.formats.opening import explaining
+from ctotflow.reading.joining import source_names, stem
+from ctotflow.reading.observations import Observations, announce
+from ctotflow.reading.parsing import Options, parse
+from ctotflow.report.annotate import summary
+from ctotflow.report.copies import annotate_copy, prepare_copy
 
-TIMES, SUMMARY, COPY = "times.csv", "summary.json", "annotated.h5ad"
-MODEL, REPORT = "model.npz", "report.html"
 TRAINING = ("model", "seed", "budget", "accelerator")
 
 
-def times(file: Path, out: Path | None = None, overwrite: bool = False, **options: Any) -> None:
-    data, folder, names = _prepare(file, out, overwrite, [], options)
-    _write_times(file, folder, data, ct.estimate_times(data))
-    print(f"Wrote {', '.join(names)} to {folder}")
+def times(
+    files: list[Path], out: Path | None = None, overwrite: bool = False, **options: Any
+) -> None:
+    with _drafted(files, out, overwrite, [TIMES], options) as draft:
+        draft.write_times(ct.estimate_times(draft.data))
 
 
 def fit(
-    file: Path,
+    files: list[Path],
     out: Path | None = None,
     overwrite: bool = False,
     settings: Sequence[str] = (),
     **options: Any,
 ) -> None:
-    training = {key: _value(text) for key, text in _pairs("--set", settings).items()}
-    training |= {key: options.pop(key) for key in TRAINING if key in options}
-    data, folder, names = _prepare(file, out, overwrite, [REPORT, MODEL], options)
-    # These load torch, so bad input is refused first.
-    from ctotflow.dynamics.binding import landmark_snapshots
-    from ctotflow.dynamics.goodness import assessed
-    from ctotflow.report.page import write_report
+    training = pairs.settings(settings) | {
+        key: options.pop(key) for key in TRAINING if key in options
+    }
+    with _drafted(files, out, overwrite, [MODEL, REPORT, TIMES], options) as draft:
+        # These load torch, so bad input is refused first.
+        from ctotflow.dynamics.binding import landmark_snapshots
+        from ctotflow.dynamics.goodness import assessed
+        from ctotflow.report.page import write_report
 
-    flow = ct.fit(data, **training)
-    if "goodness_of_fit" not in flow.diagnostics:
-        flow = assessed(flow, landmark_snapshots(flow, data))
-    flow.save(folder / MODEL)
-    _write_times(file, folder, data, flow)
-    write_report(folder / REPORT, data, flow, file.name)
-    if (goodness := flow.diagnostics["goodness_of_fit"]) is not None:
-        print(f"The paths explain {max(goodness, 0):.0%} of the change between snapshots.")
-    print(f"Wrote {', '.join(names)} to {folder}")
-
-
-def _prepare(
-    file: Path, out: Path | None, overwrite: bool, extras: list[str], options: dict[str, Any]
-) -> tuple["ct.Observations", Path, list[str]]:
-    folder = (
-        out or Path(f"{file.name.removesuffix('.gz').rsplit('.', 1)[0]}_ctotflow")
-    ).expanduser()
-    names = [*extras, TIMES, SUMMARY, *[COPY] * _is_h5ad(file)]
-    claim([folder / name for name in names], [file.expanduser()], overwrite)
-    data = ct.read(file, **{**options, "mapping": _pairs("--map", options.get("mapping", ()))})
-    # Learn now, and not after training, whether the folder can be written to.
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
-    return data, folder, names
+        data, title = draft.data, ", ".join(file.name for file in files)
+        flow = ct.fit(data, **training)
+        if "goodness_of_fit" not in flow.diagnostics:
+            with draft.attempt("the goodness of fit"):
+                flow = assessed(flow, landmark_snapshots(flow, data))
+        draft.write(MODEL, flow.save)
+        draft.write(REPORT, write_report, data, flow, title)
+        draft.write_times(flow)
+        if (goodness := flow.diagnostics.get("goodness_of_fit")) is not None:
+            print(f"The paths explain {max(goodness, 0):.0%} of the change between snapshots.")
 
 
-def _write_times(file: Path, folder: Path, data: "ct.Observations", result: Any) -> None:
-    write_csv(folder / TIMES, data.table(result))
-    write_json(folder / SUMMARY, summary(data, result))
-    if _is_h5ad(file):
-        write_annotated_copy(file.expanduser(), folder / COPY, data, result)
+@dataclass
+class _Draft:
+    """A run's files, each written on its own so that one failure does not cost the others.
 
+    Attributes:
+        copies: For the name of each annotated copy, the rows of ``data`` that it holds.
+        failures: Why each output that is missing could not be made.
+    """
 
-def _is_h5ad(file: Path) -> bool:
-    return file.suffix.lower() == ".h5ad"
+    place: Path
+    data: Observations
+    copies: dict[str, slice]
+    written: list[str] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
 
-
-def _pairs(option: str, items: Sequence[str]) -> dict[str, str]:
-    if wrong := [item for item in items if "=" not in item]:
-        raise InputError(f"{option} takes pairs such as name=2, and {wrong[0]!r} has no =.")
-    return dict(item.rsplit("=", 1) for item in items)
-
-
-def _value(text: str) -> Any:
-    for parse in (int, float, yaml.safe_load):
+    @contextmanager
+    def attempt(self, name: str) -> Iterator[None]:
         try:
-            return parse(text)
-        except (ValueError, yaml.YAMLError):
-            continue
-    return text
+            yield
+        except Exception as error:
+            is_plain = isinstance(error, CtotflowError | OSError)
+            self.failures[name] = str(error) if is_plain else repr(error)
+            shutil.rmtree(self.place / name, ignore_errors=True)
+            (self.place / name).unlink(missing_ok=True)
+
+    def write(self, name: str, writer: Callable[..., None], *content: Any) -> None:
+        with self.attempt(name):
+            writer(self.place / name, *content)
+            self.written.append(name)
+
+    def write_times(self, result: Any) -> None:
+        self.write(TIMES, lambda path: write_csv(path, self.data.table(result)))
+        for name, rows in self.copies.items():
+            self.write(name, annotate_copy, self.data, result, rows)
+        contents = {"files": [*self.written, SUMMARY], "failed": dict(self.failures)}
+        self.write(SUMMARY, lambda path: write_json(path, summary(self.data, result) | contents))
+
+
+@contextmanager
+def _drafted(
+    files: list[Path], out: Path | None, overwrite: bool, names: list[str], options: dict[str, Any]
+) -> Iterator[_Draft]:
+    """Find every fault that can be found before the work, and publish its files after it.
+
+    Without the first of ``names``, a run is not worth an earlier one, and does not replace it.
+    """
+    files = [file.expanduser() for file in files]
+    folder = (out or Path(f"{stem(files[0].absolute().name)}_ctotflow")).expanduser()
+    copies = _copies(files, folder)
+    names = [*names, *copies, SUMMARY]
+    recover(folder)
+    check_free(folder, names, files, overwrite)
+    data = Observations(parse(files, Options(**pairs.reading(options))))
+    announce(data, None)
+    with locked(folder) as place:
+        check_free(folder, names, files, overwrite)
+        slices = data._parsed.slices
+        draft = _Draft(place, data, {name: slices[i] for name, i in copies.items()})
+        for name, i in copies.items():
+            prepare_copy(files[i], place / name, data, slices[i])
+        yield draft
+        if names[0] in draft.written or not (folder / names[0]).exists():
+            publish(folder)
+            print(f"Wrote {', '.join(draft.written) or 'nothing'} to {folder}")
+        else:
+            print(f"Kept the earlier results in {folder}")
+    if draft.failures:
+        lines = [f"{name} could not be made: {why}" for name, why in draft.failures.items()]
+        raise CtotflowError("\n".join(lines))
+
+
+def _copies(files: list[Path], folder: Path) -> dict[str, int]:
+    """For the name of each annotated copy, the place of its original among ``files``."""
+    copies = {}
+    for i, (file, name) in enumerate(zip(files, source_names(files), strict=True)):
+        if file.is_dir() and folder.resolve().is_relative_to(file.resolve()):
+            raise ct.InputError(f"{folder} is inside the input {file}. Choose another --out.")
+        with explaining(file):
+            kind = format_of(file)
+        if kind in ANNOTATED:
+            own = f"_{stem(name).replace('/', '_')}" if len(files) > 1 else ""
+            copies[f"annotated{own}.{kind}"] = i
+    return copies

@@ -33,28 +33,34 @@ def add_commands(commands: Any) -> None:
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", type=Path, metavar="FILE", help="h5ad, CSV, TSV, xlsx, Parquet or npz"
-    )
+    formats = "h5ad, zarr, CSV, TSV, xlsx, Parquet, Feather, npz or FCS; or one for each snapshot"
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=formats)
     parser.add_argument("--out", type=Path, metavar="DIR", help="by default, NAME_ctotflow")
     add = parser.add_argument_group("time").add_argument
-    add("--time", required=True, metavar="COLUMN", help="the column that tells a row's snapshot")
+    add("--time", metavar="COLUMN", help="tells a row's snapshot; by default, its file's name does")
     add("--end", metavar="COLUMN", help="the ends of the intervals, if --time holds their starts")
     add("--map", dest="mapping", metavar="LABEL=TIME", help="such as early=0 late=2-4", **MANY)
     add("--bins", type=int, metavar="N", help="group a continuous time into N snapshots")
     add("--day-first", action=argparse.BooleanOptionalAction, help="how to read 01/02/2024")
+    add = parser.add_argument_group("rows").add_argument
+    add("--only", metavar="COLUMN=VALUE", help="use only the rows with such values", **MANY)
+    add("--skip", metavar="COLUMN=VALUE", help="leave out the rows with such values", **MANY)
+    add("--drop-missing", action="store_true", help="leave out rows that lack a value")
     add = parser.add_argument_group("features").add_argument
-    add("--features", metavar="COLUMN", help="by default, all that hold measurements", **MANY)
+    add("--features", metavar="COLUMN", help="such as 'PC_*'; by default, they are found", **MANY)
     add("--exclude", metavar="COLUMN", help="columns not to use", **MANY)
+    add("--normalize", metavar="KIND", help="counts, arcsinh (the default for FCS) or none")
+    add("--cofactor", type=float, metavar="C", help="for arcsinh(x / C); by default 150, or 5")
     add("--components", type=int, metavar="N", help="reduce more than N features to N, by PCA")
     add("--standardize", action="store_true", help="give every feature the same variance")
-    add("--drop-missing", action="store_true", help="leave out rows that lack a value")
     _add_format(parser)
 
 
 def _add_format(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("file format").add_argument
     add("--obsm", metavar="KEY", help="the coordinates of an h5ad or npz; by default X_pca, or X")
+    add("--layer", metavar="KEY", help="a layer of an AnnData, or raw, in place of X")
+    add("--compensate", action=argparse.BooleanOptionalAction, help="apply an FCS spillover matrix")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", metavar="NAME", help="such as cp1251, for text that is not Unicode")
     add("--decimal", metavar="MARK", help="the decimal mark, if the numbers leave it open")

@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 
 from ctotflow.arrays import Floats
+from ctotflow.checks import check_whole
+from ctotflow.commands.folder import recover
 from ctotflow.commands.outputs import as_csv, claim, write_csv
 from ctotflow.dynamics.flow import Flow
 from ctotflow.dynamics.saving import load
 from ctotflow.errors import InputError
+from ctotflow.names import find, plain
 from ctotflow.reading.dates import as_dates
 from ctotflow.reading.durations import UNITS, as_spans
-from ctotflow.reading.features import coordinates, described, unusable_rows
-from ctotflow.reading.formats import Format
+from ctotflow.reading.features import coordinates, described
+from ctotflow.reading.formats.detection import ANNOTATED, format_of
+from ctotflow.reading.formats.opening import Format, explaining
 from ctotflow.reading.numerals import as_text
-from ctotflow.reading.table import check_size, find, plain
+from ctotflow.reading.rows import unusable_rows
+from ctotflow.reading.table import MOST_ROWS, MOST_VALUES, Table
 
 STEPS = 20
 
@@ -44,7 +49,12 @@ def simulate(
             "--population starts from the training data. Leave out --points and --start."
         )
     claim(filter(None, [out]), filter(None, [model, model / "model.npz", points]), overwrite)
+    check_whole("--size", size, maximum=MOST_ROWS)
+    recover(model)
     flow = load(model)
+    if not points:
+        moment_count = 1 if velocity or fates else len(population or times) or STEPS + 1
+        _check_output(size * moment_count, flow._dimension)
     if population:
         moments = _moments(flow, population)
         clouds = np.concatenate([flow.population(time, size, seed=seed) for time in moments])
@@ -72,16 +82,13 @@ def _starts(
         (time,) = _moments(flow, [start]) if start else flow.span[:1]
         x = flow.population(time, size, seed=seed)
         return pd.DataFrame({"point": np.arange(size) + 1}), x, np.full(size, time)
-    features, key = list(flow.features or ()), file_format.get("obsm")
-    # Coordinates from obsm are named after their key.
-    if not key and points.suffix.lower() == ".h5ad" and flow._source and flow._source.obsm:
-        file_format = {**file_format, "obsm": flow._source.obsm}
-    table = Format(features, **file_format).open(points, features[0] if features else None)
+    table, features = _open(flow, points.expanduser(), file_format)
     has_column = start is not None and plain(start) in map(plain, table.columns)
     column = find(str(start), table.columns) if has_column else None
-    matrix, _ = coordinates(table, features, [column or ""], None)
-    unusable_rows(table, matrix, drop=False, remedy="Correct them, or remove those rows.")
-    check_size(*matrix.values.shape)
+    matrix, _ = coordinates(table, features, [column or ""])
+    every_row = np.ones(len(table.columns), dtype=bool)
+    unusable_rows(table, matrix, every_row, False, "Correct them, or remove those rows.")
+    _check_output(len(every_row), flow._dimension)
     ids = described(table, matrix.names)
     if column:
         return ids, matrix.values, _moments(flow, as_text(table.columns[column]).tolist())
@@ -92,6 +99,29 @@ def _starts(
         matrix.values,
         np.full(len(ids), _moments(flow, [start])[0] if start else flow.span[0]),
     )
+
+
+def _open(flow: Flow, points: Path, file_format: dict[str, Any]) -> tuple[Table, list[str]]:
+    """The table, read as the training data were, and the features to take from it."""
+    features, source = list(flow.features or ()), flow._source
+    with explaining(points):
+        is_annotated = format_of(points) in ANNOTATED
+    if source and is_annotated and not {"obsm", "layer"} & set(file_format):
+        file_format = {**file_format, "obsm": source.obsm, "layer": source.layer}
+    table = Format(features=features, **file_format).open(points, features[0] if features else None)
+    # Raw counts need all their genes, for the totals.
+    inputs = list(flow._normalization.inputs) if flow._normalization else features
+    present = set(table.matrix.names if table.matrix else table.columns)
+    return table, inputs if present.issuperset(inputs) else features
+
+
+def _check_output(rows: int, columns: int) -> None:
+    if rows > MOST_ROWS or rows * columns > MOST_VALUES:
+        raise InputError(
+            f"That would give {rows:,} rows of {columns:,} values, and the limits are "
+            f"{MOST_ROWS:,} rows and {MOST_VALUES:,} values. Lower --size, or give fewer points "
+            "or times."
+        )
 
 
 def _paths(
@@ -112,7 +142,7 @@ def _paths(
         x = points + frame.stretch(met - inner)
     elif starts[0] != moments[0]:
         moments = np.r_[starts[0], moments]
-    check_size(len(ids) * len(moments), x.shape[1])
+    _check_output(len(ids) * len(moments), flow._dimension)
     paths = flow.simulate(x, moments, seed=seed)
     rows = ids.loc[ids.index.repeat(len(moments))].reset_index(drop=True)
     clock = pd.DataFrame({"time": np.tile(moments, len(ids))})

@@ -9,32 +9,46 @@ import numpy as np
 from ctotflow.checks import check_whole
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.errors import InputError
-from ctotflow.reading.observations import Observations
-from ctotflow.reading.projection import projected
-from ctotflow.reading.read import read
+from ctotflow.reading.observations import Observations, announce
+from ctotflow.reading.parsing import Options, parse
+from ctotflow.reading.remedies import respelling
 
 TEST_SHARE, MOST_TEST_POINTS = 0.3, 1_000
 
 
-def own_file(path: str | None, time: str | None, seed: int, **options: Any) -> Benchmark:
+def own_file(
+    path: str | list[str] | None, time: str | None, seed: int, **options: Any
+) -> Benchmark:
     """Hold out 30% of each snapshot, up to 1,000 points. ``options`` are those of `read`."""
-    if path is None or time is None:
-        raise InputError("dataset=file needs dataset.path=FILE and dataset.time=COLUMN.")
+    if path is None or (time is None and not isinstance(path, list)):
+        raise InputError(
+            "dataset=file needs dataset.path=FILE and dataset.time=COLUMN, or a file for each "
+            "snapshot, as dataset.path=[D0.csv,D4.csv]."
+        )
     check_whole("dataset.seed", seed, minimum=0)
-    whole = read(str(path), time, quiet=True, **options)
-    if min(whole.sizes) < 2:
-        raise InputError("Every snapshot needs two rows or more, so that some can be held out.")
-    parsed, rng = whole._parsed, np.random.default_rng(seed)
-    held_out = [
-        rng.permutation(rows)[: min(MOST_TEST_POINTS, round(TEST_SHARE * len(rows)))]
-        for rows in whole._by_snapshot(whole.rows)
-    ]
-    # Scaling and projection are fitted again, so that they too see no test point.
-    data = Observations(parsed.only(~np.isin(parsed.rows, np.concatenate(held_out))))
-    tests = [
-        projected(parsed.matrix.values, rows, data._projection).astype(float) for rows in held_out
-    ]
-    print(data.describe(), flush=True)
-    with Path(str(path)).expanduser().open("rb") as file:
-        checksum = hashlib.file_digest(file, "sha256").hexdigest()
-    return Benchmark(data, GroundTruth(tests, np.empty(0)), {"file": str(path), "sha256": checksum})
+    paths = list(map(str, path if isinstance(path, list) else [path]))
+    rng = np.random.default_rng(seed)
+    with respelling("dataset."):
+        parsed = parse(paths, Options(time=time, **options))
+        if min(map(len, groups := parsed.rows_by_snapshot())) < 2:
+            raise InputError("Every snapshot needs two rows or more, so that some can be held out.")
+        held_out = [
+            rng.permutation(rows)[: min(MOST_TEST_POINTS, round(TEST_SHARE * len(rows)))]
+            for rows in groups
+        ]
+        # Normalisation, scaling and projection see no test point.
+        data = Observations(parsed.only(~np.isin(parsed.rows, np.concatenate(held_out))))
+    announce(data, "dataset.")
+    tests = [data._coordinates(rows).astype(float) for rows in held_out]
+    source = {"file": ", ".join(paths), "sha256": checksum(paths)}
+    return Benchmark(data, GroundTruth(tests, np.empty(0)), source)
+
+
+def checksum(paths: list[str]) -> str:
+    """The SHA-256 of the files' bytes in turn. A zarr store counts as its files."""
+    digest = hashlib.sha256()
+    for path in (Path(path).expanduser() for path in paths):
+        for part in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+            with part.open("rb") as file:
+                hashlib.file_digest(file, lambda: digest)
+    return digest.hexdigest()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctotflow.arrays import Floats
-from ctotflow.checks import check_positive, check_whole
+from ctotflow.checks import MOST_DRAWN, check_positive, check_whole
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.curves import Curve
 from ctotflow.datasets.time_laws import TimeLaw
@@ -52,10 +52,10 @@ def synthetic(
             f"dataset.size must be one number, or one for each interval, not {size!r}."
         )
     for count in sizes:
-        check_whole("dataset.size", count)
+        check_whole("dataset.size", count, maximum=MOST_DRAWN)
     check_positive("dataset.spread", spread, or_zero=True)
     check_positive("dataset.time_noise", time_noise, or_zero=True)
-    check_whole("dataset.noise_dimensions", noise_dimensions, minimum=0)
+    check_whole("dataset.noise_dimensions", noise_dimensions, 0, MOST_DRAWN)
     check_whole("dataset.seed", seed, minimum=0)
     train_rng, test_rng = np.random.default_rng(seed).spawn(2)
 

@@ -9,7 +9,7 @@ from ctotflow.arrays import Ints
 from ctotflow.dynamics.flow import Flow
 from ctotflow.dynamics.landmarks import Landmarks, Source
 from ctotflow.reading.numerals import as_text
-from ctotflow.reading.observations import Observations
+from ctotflow.reading.observations import Observations, cautions
 from ctotflow.snapshots import Snapshots
 from ctotflow.timing.estimate import FITTED_POINTS
 from ctotflow.timing.sample import random_rows
@@ -29,13 +29,25 @@ def bound(flow: Flow, data: Snapshots, scaling: Frame) -> Flow:
         return replace(flow, _landmarks=landmarks)
     rows, parsed = data.rows[landmarks.rows], data._parsed
     plan, labels = parsed.schedule, _labels(parsed.columns, rows)
+    diagnostics = dict(flow.diagnostics)
+    if doubts := cautions(data):
+        diagnostics["warnings"] = [*doubts, *diagnostics.get("warnings", [])]
     return replace(
         flow,
         features=data.features,
         _frame=flow._frame.after(scaling),
         _landmarks=landmarks._replace(rows=rows),
         _projection=data._projection,
-        _source=Source(len(parsed.columns), parsed.matrix.obsm, plan.unit, plan.epoch, labels),
+        _source=Source(
+            len(parsed.columns),
+            parsed.matrix.obsm,
+            plan.unit,
+            plan.epoch,
+            labels,
+            parsed.matrix.layer,
+        ),
+        _normalization=data._normalization,
+        diagnostics=diagnostics,
     )
 
 

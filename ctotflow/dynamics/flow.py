@@ -14,13 +14,14 @@ from scipy import sparse
 from torch import Tensor
 
 from ctotflow.arrays import Floats
-from ctotflow.checks import as_numbers, as_points, check_whole
+from ctotflow.checks import MOST_DRAWN, as_numbers, as_points, check_whole
 from ctotflow.dynamics.fates import fates
 from ctotflow.dynamics.fields import Field
 from ctotflow.dynamics.integrate import carry, integrate, velocities
 from ctotflow.dynamics.landmarks import Landmarks, Source
 from ctotflow.errors import InputError, NumericalError
-from ctotflow.reading.table import find, listed
+from ctotflow.names import find, listed
+from ctotflow.normalization import Normalization
 from ctotflow.snapshots import ROUNDING, Clock
 from ctotflow.units import EvenClock, Frame
 
@@ -59,6 +60,7 @@ class Flow:
     _landmarks: Landmarks | None = None
     _projection: Frame | None = None
     _source: Source | None = None
+    _normalization: Normalization | None = None
 
     def __repr__(self) -> str:
         name, (start, end) = self.settings.get("name"), self.span
@@ -101,7 +103,7 @@ class Flow:
 
     def population(self, time: float, size: int = 1000, *, seed: int = 0) -> Floats:
         """``size`` points of the population at ``time``: those seen nearest to it, moved there."""
-        check_whole("size", size)
+        check_whole("size", size, maximum=MOST_DRAWN)
         return self._whole_frame.to_user(self._population(self._moments(time, 1)[0], size, seed))
 
     def fates(
@@ -168,10 +170,14 @@ class Flow:
 
     def _points(self, name: str, given: Any) -> tuple[Floats, Frame]:
         """The points, and the map to the model. Principal components are taken as they are."""
-        if isinstance(given, pd.DataFrame) and self.features and given.columns.dtype.kind != "i":
-            if missing := [column for column in self.features if column not in given]:
+        inputs = self._normalization.inputs if self._normalization else self.features
+        if isinstance(given, pd.DataFrame) and inputs and given.columns.dtype.kind != "i":
+            names = inputs if set(inputs) <= set(given) else self.features or inputs
+            if missing := [column for column in names if column not in given]:
                 raise InputError(f"{name} lacks the model's columns {listed(missing)}.")
-            given = given[list(self.features)]
+            given = given[list(names)]
+        if self._normalization:
+            given = self._normalization.once(name, given)
         points = as_points(name, given.toarray() if sparse.issparse(given) else given)
         if points.shape[1] == self._dimension:
             return points, self._whole_frame

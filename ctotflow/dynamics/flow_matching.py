@@ -10,11 +10,12 @@ import torch
 from tqdm import tqdm
 
 from ctotflow.arrays import Floats
-from ctotflow.checks import check_choice, check_positive, check_whole
+from ctotflow.checks import MOST_DRAWN, MOST_STEPS, check_choice, check_positive, check_whole
 from ctotflow.dynamics.couplings import COUPLINGS
 from ctotflow.dynamics.fields import MlpField
 from ctotflow.dynamics.flow import Flow
 from ctotflow.dynamics.method import Method, divergence, warn_of_scale
+from ctotflow.dynamics.networks import Mlp
 from ctotflow.dynamics.pairs import Pairs, PairSource
 from ctotflow.dynamics.paths import ProbabilityPath, Regression
 from ctotflow.dynamics.stack import SeedStack
@@ -53,8 +54,9 @@ class Training:
 
     def __post_init__(self) -> None:
         check_choice("coupling", self.coupling, COUPLINGS)
-        for name in ("width", "depth", "steps", "batch_size"):
-            check_whole(name, getattr(self, name))
+        Mlp(1, 1, self.width, self.depth)
+        check_whole("steps", self.steps, maximum=MOST_STEPS)
+        check_whole("batch_size", self.batch_size, maximum=MOST_DRAWN // BLOCK_STEPS)
         check_positive("learning_rate", self.learning_rate)
         check_positive("weight_decay", self.weight_decay, or_zero=True)
         if self.gradient_clip is not None:

@@ -19,6 +19,7 @@ class Source(NamedTuple):
         unit: The unit of time, if the labels had one.
         epoch: For dates, the day from which time is counted.
         labels: For each column of labels, its ``categories`` and the landmarks' ``codes``.
+        layer: The layer of its coordinates, if they came from one.
     """
 
     size: int
@@ -26,6 +27,7 @@ class Source(NamedTuple):
     unit: str
     epoch: str | None
     labels: dict[str, dict[str, list]]
+    layer: str | None = None
 
 
 class Landmarks(NamedTuple):

@@ -9,6 +9,9 @@ import torch
 from torch import Tensor, nn
 
 from ctotflow.checks import check_whole
+from ctotflow.errors import InputError
+
+MOST_LAYERS, MOST_WEIGHTS = 1_000, 100_000_000
 
 Activation = Callable[[Tensor], Tensor]
 
@@ -24,7 +27,11 @@ class Mlp:
 
     def __post_init__(self) -> None:
         check_whole("width", self.width)
-        check_whole("depth", self.depth)
+        check_whole("depth", self.depth, maximum=MOST_LAYERS)
+        if self.size > MOST_WEIGHTS:
+            raise InputError(
+                f"The network would have over {MOST_WEIGHTS:,} weights. Lower width or depth."
+            )
 
     @property
     def layers(self) -> list[tuple[int, int]]:

@@ -9,10 +9,12 @@ import numpy as np
 import torch
 
 from ctotflow.dynamics import storage
+from ctotflow.dynamics.consistency import check_consistent
 from ctotflow.dynamics.fields import Field
 from ctotflow.dynamics.flow import Flow
 from ctotflow.dynamics.landmarks import Landmarks, Source
 from ctotflow.machine import torch_device
+from ctotflow.normalization import Normalization
 from ctotflow.snapshots import Clock
 from ctotflow.units import EvenClock, Frame
 
@@ -27,6 +29,7 @@ def save(flow: Flow, path: Path) -> None:
         "diagnostics": flow.diagnostics,
         "features": flow.features,
         "source": flow._source and flow._source._asdict(),
+        "normalization": flow._normalization and asdict(flow._normalization),
     }
     groups = {
         "": {name: getattr(flow, name) for name in ("times", "losses", "time_lower", "time_upper")},
@@ -56,7 +59,7 @@ def load(path: str | PathLike[str], *, accelerator: str = "cpu") -> Flow:
         vector_field = _field_class(header["field"]["kind"])(**header["field"]["settings"])
         vector_field.load_state_dict({k: torch.from_numpy(v) for k, v in group("field.").items()})
         start, end = header["span"]
-        return Flow(
+        flow = Flow(
             vector_field.to(device),
             (Clock if "unit" in header["clock"] else EvenClock)(**header["clock"]),
             header["infers_times"],
@@ -72,9 +75,12 @@ def load(path: str | PathLike[str], *, accelerator: str = "cpu") -> Flow:
             Landmarks(**group("landmarks.")) if group("landmarks.") else None,
             Frame(**group("projection.")) if group("projection.") else None,
             Source(**header["source"]) if header.get("source") else None,
+            Normalization(**header["normalization"]) if header.get("normalization") else None,
         )
+        check_consistent(flow)
     except storage.DAMAGE as error:
         raise storage.damaged(Path(path), error) from error
+    return flow
 
 
 def _field_class(kind: str) -> type[Field]:

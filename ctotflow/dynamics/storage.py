@@ -13,10 +13,21 @@ from ctotflow.errors import InputError
 from ctotflow.files import replacing
 
 FORMAT = "ctotflow-model"
-# Version 2 added optional entries, so version 1 reads as it is.
-VERSION = 2
+# Each version added optional entries, so the earlier ones read as they are.
+VERSION = 3
 # What reading a cut, foreign or altered archive can raise.
-DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError)
+DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+    AttributeError,
+    ArithmeticError,
+    MemoryError,
+)
 
 
 def write_model(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
@@ -39,7 +50,9 @@ def read_model(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         if header["format"] != FORMAT:
             raise ValueError(f"its format is {header['format']!r}")
         newer = header["version"] > VERSION
-    except DAMAGE as error:
+    except PermissionError as error:
+        raise InputError(f"{path} may not be read. Check its permissions.") from error
+    except (*DAMAGE, OSError) as error:
         raise damaged(path, error) from error
     if newer:
         raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ctotflow.errors import InputError
-from ctotflow.reading.table import listed
+from ctotflow.names import listed
 
 CLOCK = r"(?:[ T,]+\d{1,2}:\d\d.*)?"
 YEAR_FIRST = re.compile(
@@ -18,10 +18,13 @@ MONTH_NAMED = re.compile(
 )
 
 
+def is_date(label: str) -> bool:
+    return any(spelling.fullmatch(label) for spelling in (YEAR_FIRST, YEAR_LAST, MONTH_NAMED))
+
+
 def as_dates(labels: Sequence[str], day_first: bool | None) -> pd.DatetimeIndex | None:
     """The labels as dates in UTC, or None if they are not all dates."""
-    spellings = YEAR_FIRST, YEAR_LAST, MONTH_NAMED
-    if not all(any(spelling.fullmatch(label) for spelling in spellings) for label in labels):
+    if not all(map(is_date, labels)):
         return None
     orders = (True, False) if day_first is None else (day_first,)
     readings = [[_year_first(label, order) for label in labels] for order in orders]

@@ -1,14 +1,17 @@
 """Time labels such as 2, E8.5, 8h and Day 00-03."""
 
 import re
-from collections.abc import Sequence
+import shlex
+from collections import Counter
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ctotflow.arrays import Floats
 from ctotflow.errors import InputError
-from ctotflow.reading.table import listed
+from ctotflow.names import listed
+from ctotflow.reading.dates import is_date
 
 DAY = 86_400
 UNITS = {
@@ -25,8 +28,17 @@ TERM = rf"({WORD})[\s_=:]*({NUMBER})[\s_]*({WORD})\.?"
 POINT = re.compile(TERM)
 RANGE = re.compile(rf"{TERM}\s*(?:-|–|—|~|[\s_]to[\s_])\s*{TERM}")
 BRACKETS = re.compile(rf"[(\[]\s*({NUMBER})\s*,\s*({NUMBER})\s*[)\]]")
+JOINED = re.compile(r"[^\W\d]+-\d")
 STOPWATCH = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
-ADVICE = "Give each a time or an interval, such as --map early=0 late=2-4."
+# Where dots are not allowed, E12.5 is written E12_5 or E12p5. Other digits there are replicates.
+POINTLESS = re.compile(r"(?<=\d)[_p](?=(?:0|5|25|75)(?!\d))")
+DIGITS = r"\d+(?:\.\d+)?"
+UNIT = "|".join(spellings for _, spellings in UNITS.values())
+# In a file's name. E and P are the days of an embryo and of a pup, and T is any time point. S1 is a
+# sample, and no second.
+NAMED_TIME = re.compile(
+    rf"(?<![^\W_])(?:{DIGITS}(?!s\b|s_)(?:{UNIT})|(?!s\d)(?:{UNIT}|[ept])[-_ ]?{DIGITS})(?![^\W_])"
+)
 
 
 class _Amount(NamedTuple):
@@ -34,22 +46,46 @@ class _Amount(NamedTuple):
     unit: str  # a key of UNITS, another word such as the E of E8.5, or nothing
 
 
-def as_spans(labels: Sequence[str]) -> tuple[Floats, str]:
+def advice(labels: Sequence[str]) -> str:
+    """How to give ``labels`` a time, as words to type."""
+    pairs = " ".join(shlex.quote(f"{label[:60]}=TIME") for label in labels[:3])
+    return f"Give a time, or an interval such as 2-4, with --map {pairs}{' …' * (len(labels) > 3)}"
+
+
+def as_spans(labels: Sequence[str], mapped: Collection[str] = ()) -> tuple[Floats, str]:
     """The start and end of each label, which are equal for an instant, and their unit.
 
-    Of several units, the smallest is used.
+    Of several units, the smallest is used. A bare number among the ``mapped`` labels, which the
+    user gave, has the unit of the others.
     """
-    texts = [label.casefold().replace("−", "-") for label in labels]
+    texts = [POINTLESS.sub(".", label.casefold().replace("−", "-")) for label in labels]
     # In day-1, day-2, the hyphen joins. Beside day0, it is a minus.
-    if all(re.match(r"[^\W\d]+-\d", text) for text in texts):
-        texts = [text.replace("-", " ", 1) for text in texts]
+    own = [text for text, label in zip(texts, labels, strict=True) if label not in mapped]
+    if all(JOINED.match(text) for text in own or texts):
+        texts = [text.replace("-", " ", 1) if JOINED.match(text) else text for text in texts]
     pairs = [_ends(text) for text in texts]
     if unread := [label for label, pair in zip(labels, pairs, strict=True) if not pair]:
-        raise InputError(f"The time labels {listed(unread, 8)} have no clear order. {ADVICE}")
+        raise InputError(
+            f"The time labels {listed(unread, 8)} have no clear order. {advice(unread)}. Or leave "
+            "their rows out with --skip."
+        )
     amounts = [amount for pair in pairs for amount in pair]
-    units = {unit for value, unit in amounts if value or unit}
-    if len(units) > 1 and not units <= set(UNITS):
-        raise InputError(f"The time labels {listed(labels, 8)} share no unit. {ADVICE}")
+    owners = [label for label in labels for _ in range(2)]
+    stated = [
+        a.unit
+        for a, label in zip(amounts, owners, strict=True)
+        if a.unit or (a.value and label not in mapped)
+    ]
+    units = set(stated)
+    if len(units) > 1 and (not units <= set(UNITS) or any(a.value and not a.unit for a in amounts)):
+        usual = Counter(stated).most_common(1)[0][0]
+        odd = [label for a, label in zip(amounts, owners, strict=True) if a.unit != usual]
+        if mapped and units <= set(UNITS):
+            raise InputError(
+                "The time labels have several units. Give each time of --map one, as in 48h."
+            )
+        remedy = advice(list(dict.fromkeys(odd)))
+        raise InputError(f"The time labels {listed(labels, 8)} share no unit. {remedy}.")
     seconds = {unit: UNITS[unit][0] for unit in units & set(UNITS)}
     smallest = min(seconds, key=seconds.__getitem__, default="")
     values = [
@@ -57,6 +93,27 @@ def as_spans(labels: Sequence[str]) -> tuple[Floats, str]:
         for value, unit in amounts
     ]
     return np.reshape(values, (-1, 2)), smallest
+
+
+def times_in_names(names: Sequence[str]) -> dict[str, str]:
+    """The part of each file's name that tells its time, if they have one in common.
+
+    >>> times_in_names(["pbmc_D0_rep1", "pbmc_D0_rep2", "pbmc_day_10_rep1"])
+    {'pbmc_D0_rep1': 'd0', 'pbmc_D0_rep2': 'd0', 'pbmc_day_10_rep1': 'day_10'}
+    """
+    words = [re.split(r"([\s_/-]+)", POINTLESS.sub(".", name.casefold())) for name in names]
+    for end in (0, -1):
+        while len(words) > 1 and all(len(w) > 1 and w[end] == words[0][end] for w in words):
+            if re.fullmatch(rf"{UNIT}|\d+", words[0][end]):
+                break
+            words = [w[1:] if end == 0 else w[:-1] for w in words]
+    cores = ["".join(w) for w in words]
+    if all(_ends(core) or is_date(core) for core in cores):
+        return dict(zip(names, cores, strict=True))
+    found = [NAMED_TIME.findall(core) for core in cores]
+    if all(len(tokens) == 1 for tokens in found):
+        return {name: tokens[0] for name, tokens in zip(names, found, strict=True)}
+    return {}
 
 
 def _ends(text: str) -> list[_Amount]:

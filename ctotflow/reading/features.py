@@ -1,103 +1,90 @@
-"""Choosing the columns that are coordinates, and finding the values that cannot be used."""
+"""Choosing the columns that are coordinates."""
 
-import re
 from collections.abc import Collection, Sequence
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
-from scipy import sparse
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import LARGEST_VALUE
+from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
+from ctotflow.names import find, listed, plain
+from ctotflow.reading.column_names import CODE_NAME, ID_NAME, not_coordinates
 from ctotflow.reading.numerals import as_text, decimal_mark, is_missing, to_numbers
-from ctotflow.reading.table import Matrix, Table, find, listed
+from ctotflow.reading.table import Matrix, Table
 
 SAMPLED_CELLS, LEAST_NUMERIC = 1_000, 0.2
-ID_NAME = re.compile(
-    r"(?i:(^|[\W_])(u?id|idx|index|barcode)$|^id[\W_]|^unnamed: \d+$|^(cell|sample)id$)|[a-z]I[Dd]$"
-)
-# Whole numbers under these names are codes, and not amounts.
-CODE_NAME = re.compile(
-    r"(^|[\W_])(row|no|nr|batch|clusters?|leiden|louvain|label|class|type|group|condition|"
-    r"rep|replicate|sample|donor|patient|subject|plate|well|lane|fate|branch|cell|track|object)$",
-    re.I,
-)
-DROP_THEM = "Correct them, or leave out the rows with --drop-missing or the column with --exclude."
 # The columns that we write, and the attribute of a result that fills each.
 OUR_OUTPUT = {"inferred_time": "times", "time_lower": "time_lower", "time_upper": "time_upper"}
 NOT_AMOUNTS = {"boolean", "categorical", "datetime64", "datetime", "date", "timedelta64", "complex"}
 
 
+def matching(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
+    """The places of the ``wanted`` names, in which * stands for any text."""
+    if list(wanted) == list(names):
+        return list(range(len(names)))
+    places, found = {name: i for i, name in enumerate(names)}, []
+    for name in wanted:
+        is_pattern = "*" in name and name not in places
+        matches = [i for i, n in enumerate(names) if fnmatchcase(n, name)] if is_pattern else []
+        found += matches or [places[name if name in places else find(name, names)]]
+    return list(dict.fromkeys(found))
+
+
+def chosen_places(matrix: Matrix, features: Sequence[str], taken: Collection[str]) -> list[int]:
+    places = matching(features or matrix.names, matrix.names)
+    if not (places := [i for i in places if matrix.names[i] not in taken]):
+        raise InputError("Every feature is excluded. Name fewer with --exclude.")
+    return places
+
+
 def coordinates(
-    table: Table, features: Sequence[str] | None, taken: Collection[str], labels: pd.Series | None
+    table: Table,
+    features: Sequence[str],
+    taken: Collection[str],
+    rows: Ints | slice = slice(None),
+    labels: pd.Series | None = None,
 ) -> tuple[Matrix, list[str]]:
-    """The named features, or else every column of amounts, and notes on those left out.
+    """The named features, or else the table's evident coordinates, and notes on what is left out.
 
     Args:
         taken: Columns that have another use.
+        rows: The rows by which columns are judged.
         labels: The time label of each row, if the table is one of snapshots.
     """
-    if table.matrix is not None:
-        values, names, origin = table.matrix
-        chosen = _positions(features, names) if features else range(len(names))
-        chosen = [i for i in chosen if names[i] not in taken]
-        whole = chosen == list(range(len(names)))
-        return Matrix(
-            values if whole else values[:, chosen], [names[i] for i in chosen], origin
-        ), []
-    columns, decimal = table.columns, table.decimal
-    names = list(columns.columns)
-    names = (
-        [names[i] for i in _positions(features, names)]
-        if features
-        else [n for n in names if n not in taken]
-    )
+    if (matrix := table.matrix) is not None:
+        places = chosen_places(matrix, features, taken)
+        if places != list(range(len(matrix.names))):
+            names = [matrix.names[i] for i in places]
+            matrix = matrix._replace(values=matrix.values[:, places], names=names, is_whole=False)
+        return matrix, []
+    columns, header = table.columns, list(table.columns)
+    decimal = table.decimal
+    if features:
+        # A pattern does not bring back a column that has another use, but its own name does.
+        named, names = set(map(plain, features)), [header[i] for i in matching(features, header)]
+        names = [name for name in names if plain(name) in named or name not in taken]
+    else:
+        names = [name for name in header if name not in taken]
     if not decimal:
         heads = (columns[n].head(SAMPLED_CELLS) for n in names if not is_numeric_dtype(columns[n]))
         decimal = decimal_mark(cell for head in heads for cell in head if isinstance(cell, str))
-    groups = None if labels is None else pd.factorize(labels)[0]
-    kept, left_out = {}, dict[str, list[str]]()
-    for name in names:
-        reason = None if features else _not_amounts(name, columns[name], decimal)
-        if not reason:
-            numbers = to_numbers(columns[name], decimal).to_numpy()
-            reason = None if features or groups is None else _no_measurement(numbers, groups)
-        if reason:
-            left_out.setdefault(reason, []).append(name)
-        else:
-            kept[name] = numbers
-    notes = [f"Left out, as {reason}: {listed(group, 8)}." for reason, group in left_out.items()]
-    if not kept:
-        raise InputError(
-            " ".join(["No column holds measurements.", *notes, "Name them with --features."])
+    if features:
+        kept, reasons = (
+            {name: to_numbers(columns[name], decimal).to_numpy() for name in names},
+            dict[str, str](),
         )
-    return Matrix(np.column_stack(list(kept.values())), list(kept), "columns"), notes
-
-
-def unusable_rows(table: Table, matrix: Matrix, drop: bool, remedy: str = DROP_THEM) -> np.ndarray:
-    """Which rows hold a missing or infinite value. Unless they may be dropped, that is an error."""
-    values = matrix.values
-    if sparse.issparse(values):
-        entries = np.flatnonzero(~(np.abs(values.data) <= np.float64(LARGEST_VALUE)))
-        rows, columns = values.indptr.searchsorted(entries, "right") - 1, values.indices[entries]
     else:
-        rows, columns = np.nonzero(~(np.abs(values) <= np.float64(LARGEST_VALUE)))
-    unusable = np.isin(np.arange(values.shape[0]), rows)
-    if rows.size and not drop:
-        row, name = rows[0], matrix.names[columns[0]]
-        cell = values[row, columns[0]] if table.matrix else table.columns[name].iloc[row]
-        what = (
-            "has no value"
-            if pd.isna(cell)
-            else f"holds {str(cell)[:40]!r}, which is no finite number,"
-        )
-        raise InputError(
-            f"The column {name!r} {what} in {table.place(row)}. In all, {unusable.sum():,} of "
-            f"{len(unusable):,} rows have such values. {remedy}"
-        )
-    return unusable
+        kept, reasons = _measurements(table, names, decimal, rows, labels)
+    groups: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        groups.setdefault(reason, []).append(name)
+    notes = [f"Left out, as {reason}: {listed(group)}." for reason, group in groups.items()]
+    if not kept:
+        remedy = "Name them with --features." if labels is not None else "Check the file."
+        raise InputError(" ".join(["No column holds measurements.", *notes, remedy]))
+    return Matrix(np.column_stack(list(kept.values())), list(kept), "columns"), notes
 
 
 def described(table: Table, features: Collection[str]) -> pd.DataFrame:
@@ -106,14 +93,29 @@ def described(table: Table, features: Collection[str]) -> pd.DataFrame:
     others = table.columns[kept].dropna(axis=1, how="all").reset_index(drop=True)
     if "id" not in others:
         others = others.rename(columns={"Unnamed: 0": "id"})
-    if "row" not in others and not any(others[name].astype(str).is_unique for name in others):
+    names = [name for name in others if name not in table.spare]
+    if "row" not in others and not any(others[name].astype(str).is_unique for name in names):
         others.insert(0, "row", others.index + 1)
     return others
 
 
-def _positions(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
-    places = {name: i for i, name in enumerate(names)}
-    return list(dict.fromkeys(places[n if n in places else find(n, names)] for n in wanted))
+def _measurements(
+    table: Table, names: list[str], decimal: str, rows: Ints | slice, labels: pd.Series | None
+) -> tuple[dict[str, Floats], dict[str, str]]:
+    groups = None if labels is None else pd.factorize(labels.iloc[rows])[0]
+    amounts, reasons = {}, {}
+    for name in names:
+        column = table.columns[name]
+        reason = table.spare.get(name) or _not_amounts(name, column.iloc[rows], decimal)
+        if not reason:
+            numbers = to_numbers(column, decimal).to_numpy()
+            reason = None if groups is None else _no_measurement(numbers[rows], groups)
+        if reason:
+            reasons[name] = reason
+        else:
+            amounts[name] = numbers
+    reasons |= not_coordinates(list(amounts), table.columns)
+    return {name: numbers for name, numbers in amounts.items() if name not in reasons}, reasons
 
 
 def _not_amounts(name: str, column: pd.Series, decimal: str) -> str | None:

@@ -1,86 +1,67 @@
 """Snapshots that remember the table that they came from."""
 
-from dataclasses import dataclass, replace
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ctotflow.arrays import Floats, Ints
-from ctotflow.errors import InputError
+from ctotflow.errors import InputError, ReliabilityWarning
+from ctotflow.names import listed
+from ctotflow.normalization import Normalization, looks_raw
+from ctotflow.reading import projection, scales
 from ctotflow.reading.features import OUR_OUTPUT
-from ctotflow.reading.projection import deviations, principal_frame, projected, sampled
-from ctotflow.reading.schedule import Schedule
-from ctotflow.reading.table import Matrix, listed
+from ctotflow.reading.parsing import Parsed
+from ctotflow.reading.remedies import respelled
+from ctotflow.reading.table import Caution
 from ctotflow.snapshots import Snapshots
 from ctotflow.units import Frame
-
-# Columns whose deviations differ more than this are unlikely to share a unit.
-UNEVEN_SCALES = 30
-LEAST_RAW_COUNT = 30
-
-
-@dataclass(frozen=True, eq=False)
-class Parsed:
-    """A source, understood.
-
-    Attributes:
-        columns: Those that are not features, for every row of the input.
-        rows: The rows of the input that are used. ``schedule`` describes these.
-        components: More features than this are projected on principal components.
-    """
-
-    columns: pd.DataFrame
-    matrix: Matrix
-    rows: Ints
-    schedule: Schedule
-    time: str
-    standardize: bool
-    components: int
-    notes: list[str]
-
-    def only(self, chosen: np.ndarray) -> "Parsed":
-        plan = replace(self.schedule, membership=self.schedule.membership[chosen])
-        return replace(self, rows=self.rows[chosen], schedule=plan)
 
 
 class Observations(Snapshots):
     """The result of `ctotflow.read`.
 
-    ``points`` holds the features or, if there were too many, their principal components.
+    ``points`` holds the features, normalised if that was asked for. If there were too many, it
+    holds their principal components.
 
     Attributes:
         rows: The row of the input for each pooled point.
-        features: The names of the input's coordinates.
+        features: The names of the input's coordinates that are used.
         labels: The name of each snapshot.
     """
 
     def __init__(self, parsed: Parsed) -> None:
-        (values, names, origin), plan = parsed.matrix, parsed.schedule
-        self.features, self.labels = tuple(names), tuple(plan.labels)
-        self._notes, self._parsed = list(parsed.notes), parsed
-        sample = sampled(values, parsed.rows)
-        self._scale = deviations(sample) if parsed.standardize else np.ones(len(names))
+        matrix, plan, options = parsed.matrix, parsed.schedule, parsed.options
+        sample = projection.sampled(matrix.values, parsed.rows)
+        self._normalization, notes = _normalization(parsed, sample)
+        names, self.labels = matrix.names, tuple(plan.labels)
+        if self._normalization:
+            sample, names = (
+                self._normalization(sample),
+                [names[i] for i in self._normalization.kept],
+            )
+        is_wide = len(names) > options.components
+        if not (notes or options.standardize or matrix.obsm):
+            notes += scales.uneven_scales(sample, names, is_wide or matrix.origin != "columns")
+        self._scale = projection.deviations(sample) if options.standardize else np.ones(len(names))
         self._projection: Frame | None = None
-        if len(names) > parsed.components:
-            count = min(parsed.components, sample.shape[0] - 1)
-            self._projection = principal_frame(sample, self._scale, count)
+        if is_wide:
+            count = min(options.components, sample.shape[0] - 1)
+            self._projection = projection.principal_frame(sample, self._scale, count)
             self._scale = np.ones(count)
-            self._notes += [f"The features were reduced to {count} principal components (PCA)."]
-            self._notes += _raw_counts(sample)
-        elif not parsed.standardize and origin == "columns":
-            self._notes += _uneven_scales(deviations(sample), self.features)
-        groups = [parsed.rows[plan.membership == j] for j in range(len(plan.labels))]
+            notes.append(f"The features were reduced to {count} principal components (PCA).")
+        self.features, self._notes, self._parsed = tuple(names), parsed.notes + notes, parsed
+        groups = parsed.rows_by_snapshot()
         self.rows: Ints = np.concatenate(groups)
-        super().__init__(
-            [projected(values, rows, self._projection) for rows in groups], plan.intervals
-        )
+        super().__init__(list(map(self._coordinates, groups)), plan.intervals)
 
     def describe(self) -> str:
         """What was read and assumed, in plain words."""
         origin, count = self._parsed.matrix.origin, len(self.features)
-        features = f"Features, from {origin} ({count:,}): {listed(self.features, 12)}."
+        # Any column of a table may be a mistake, whereas genes are all alike.
+        most = 100 if origin == "columns" else 8
+        features = f"Features, from {origin} ({count:,}): {listed(self.features, most)}."
         measure = f", in {self._parsed.schedule.measure}" if self._parsed.schedule.unit else ""
         width = max(map(len, self.labels))
         snapshots = [
@@ -105,6 +86,10 @@ class Observations(Snapshots):
             table["inferred_date"] = pd.Timestamp(self._parsed.schedule.epoch) + days
         return table
 
+    def _coordinates(self, rows: Ints) -> Floats:
+        values = self._parsed.matrix.values
+        return projection.projected(values, rows, self._normalization, self._projection)
+
     def _times(self, result: Any) -> dict[str, Floats]:
         if np.shape(getattr(result, "times", [])) != self.rows.shape:
             raise InputError("The result is not one of these data. Fit or time them first.")
@@ -128,25 +113,33 @@ def normalised(data: Snapshots) -> tuple[Snapshots, Frame]:
     return Snapshots([frame.to_model(x) for x in data.points], data.intervals), frame
 
 
-def _raw_counts(sample: Any) -> list[str]:
-    values = sample.data if sparse.issparse(sample) else sample
-    if (
-        values.size
-        and values.min() >= 0
-        and values.max() > LEAST_RAW_COUNT
-        and not (values % 1).any()
-    ):
-        return [
-            "They look like raw counts, which were used as they are. Normalise and log them first."
-        ]
-    return []
+def announce(data: Observations, prefix: str | None, *, quiet: bool = False) -> None:
+    """Print what was read, and warn of doubts. With a ``prefix``, options are `respelled`."""
+    doubts = cautions(data)
+    if not quiet:
+        print(
+            *(line for line in data.describe().split("\n") if line not in doubts),
+            sep="\n",
+            flush=True,
+        )
+    for doubt in doubts:
+        message = doubt if prefix is None else respelled(doubt, prefix)
+        warnings.warn(message, ReliabilityWarning, stacklevel=3)
 
 
-def _uneven_scales(spreads: Floats, names: tuple[str, ...]) -> list[str]:
-    if spreads.max() < UNEVEN_SCALES * spreads.min():
-        return []
-    return [
-        f"{names[spreads.argmax()]!r} varies {spreads.max() / spreads.min():,.0f} times as much as "
-        f"{names[spreads.argmin()]!r}, and weighs that much more. If their units differ, use "
-        "--standardize."
-    ]
+def cautions(data: Observations) -> list[str]:
+    return [str(note) for note in data._notes if isinstance(note, Caution)]
+
+
+def _normalization(parsed: Parsed, sample: Any) -> tuple[Normalization | None, list[str]]:
+    options, usual = parsed.options, parsed.usual_normalization
+    if not options.normalize and usual and not looks_raw(sample):
+        return None, ["The values look transformed already, so they were used as they are."]
+    kind = options.normalize or usual
+    if kind == "arcsinh":
+        return projection.fit_arcsinh(parsed.matrix, sample, options.cofactor)
+    if options.cofactor is not None:
+        raise InputError("--cofactor belongs to --normalize arcsinh. Add that, or leave it out.")
+    if kind == "counts":
+        return projection.fit_counts(parsed.matrix, parsed.rows, sample, parsed.genes)
+    return None, [] if kind == "none" else list(scales.raw_values(sample, parsed.matrix))

@@ -3,23 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from pandas.api.types import is_string_dtype
-
-from ctotflow.checks import check_whole
-from ctotflow.errors import InputError
-from ctotflow.reading.features import coordinates, described, unusable_rows
-from ctotflow.reading.formats import Format
-from ctotflow.reading.numerals import is_missing, to_numbers
-from ctotflow.reading.observations import Observations, Parsed
-from ctotflow.reading.schedule import schedule
-from ctotflow.reading.table import Table, find
+from ctotflow.reading.observations import Observations, announce
+from ctotflow.reading.parsing import COMPONENTS, Options, parse
+from ctotflow.reading.remedies import respelling
 
 
 def read(
     source: Any,
-    time: str,
+    time: str | None = None,
     *,
     end: str | None = None,
     mapping: Mapping[Any, Any] | None = None,
@@ -28,7 +19,13 @@ def read(
     features: Sequence[str] | None = None,
     exclude: Sequence[str] | None = None,
     obsm: str | None = None,
-    components: int = 50,
+    layer: str | None = None,
+    only: Mapping[str, Any] | None = None,
+    skip: Mapping[str, Any] | None = None,
+    normalize: str | None = None,
+    cofactor: float | None = None,
+    compensate: bool | None = None,
+    components: int = COMPONENTS,
     standardize: bool = False,
     drop_missing: bool = False,
     sheet: str | None = None,
@@ -38,69 +35,41 @@ def read(
 ) -> Observations:
     """Read snapshots from a file or table, and print what was used.
 
-    Error messages spell these arguments as on the command line, such as ``--drop-missing``.
-
     Args:
-        source: An AnnData, a DataFrame, or an h5ad, CSV, TSV, xlsx, Parquet or npz file.
-        time: The column that tells each row's snapshot.
+        source: An AnnData, a DataFrame, or an h5ad, zarr, CSV, TSV, xlsx, Parquet, Feather, npz or
+            FCS file, compressed or not. A list of them is read as one table.
+        time: The column that tells each row's snapshot. Without it, each file of a list is a
+            snapshot, labelled by its name.
         end: A column of the intervals' ends, if ``time`` holds their starts.
         mapping: A time, or a (start, end), for labels that hold none: ``{"early": 0, "late": 2}``.
         bins: Group a continuous ``time`` into this many snapshots of equal size.
         day_first: Whether 01/02/2024 is in February, if the dates leave that open.
-        features: The columns, or genes, to use. By default, all that hold measurements.
+        features: The columns, or genes, to use. A * stands for any text. By default, an evident
+            family such as PC_1 to PC_30, or else all that hold measurements.
         exclude: Columns not to use.
         obsm: The coordinates of an AnnData or npz file. By default, ``X_pca`` or else ``X``.
+        layer: A layer of an AnnData, or ``"raw"``, to use in place of ``X``.
+        only: Use the rows with one of these values in each column: ``{"type": ["A", "B"]}``.
+        skip: Leave out the rows with any of these values. They stay in the output, with no result.
+        normalize: ``"counts"`` scales rows to the median total, takes log(1 + x), and keeps the
+            2,000 genes of most variance. ``"arcsinh"`` is for cytometry, and is the default for
+            FCS, unless this is ``"none"``.
+        cofactor: The c of arcsinh(x / c). By default 5 for mass cytometry, and else 150.
+        compensate: Whether to apply an FCS file's spillover matrix. By default it is applied,
+            unless the events look compensated already.
         components: More features than this are reduced to this many principal components.
         standardize: Give every feature the same variance, as suits features of different units.
-        drop_missing: Leave out rows with missing or infinite values, and do not refuse them.
+        drop_missing: Leave out rows with missing, infinite or fill values, and do not refuse them.
         sheet: The sheet of a workbook.
         encoding: The encoding of a text file that is neither Unicode nor Windows-1252.
         decimal: The decimal mark, if the numbers leave it open.
         quiet: Print nothing.
+
+    Warns:
+        ReliabilityWarning: If the values look unfit as they stand, as raw counts are.
     """
-    check_whole("components", components)
-    features, exclude = _names(features), _names(exclude)
-    table = Format(features, obsm, sheet, encoding, decimal).open(source, time)
-    columns, genes = table.columns, table.matrix.names if table.matrix else ()
-    clock = [find(name, columns) for name in (time, end) if name is not None]
-    taken = {*clock, *(find(name, [*columns, *genes]) for name in exclude)}
-    untimed = _untimed_rows(table, clock, drop_missing)
-    matrix, notes = coordinates(table, features, taken, columns[clock[0]])
-    rows = np.flatnonzero(~(unusable_rows(table, matrix, drop_missing) | untimed))
-    if not rows.size:
-        raise InputError("Every row lacks a value. Leave out the emptiest columns with --exclude.")
-    if dropped := len(columns) - len(rows):
-        notes.append(f"Rows left out for missing or infinite values: {dropped:,}.")
-    labels = [_labels(columns[name].iloc[rows], table.decimal or ".") for name in clock]
-    plan = schedule(labels, mapping, bins, day_first)
-    others = described(table, set(matrix.names) - set(clock))
-    notes = [*table.notes, *notes]
-    data = Observations(
-        Parsed(others, matrix, rows, plan, clock[0], standardize, components, notes)
-    )
-    if not quiet:
-        print(data.describe(), flush=True)
+    options = {name: value for name, value in locals().items() if name not in ("source", "quiet")}
+    with respelling(""):
+        data = Observations(parse(source, Options(**options)))
+    announce(data, "", quiet=quiet)
     return data
-
-
-def _untimed_rows(table: Table, clock: list[str], drop: bool) -> np.ndarray:
-    untimed = np.array([is_missing(table.columns[name]) for name in clock])
-    if untimed.any() and not drop:
-        which, row = np.argwhere(untimed)[0]
-        raise InputError(
-            f"The column {clock[which]!r} has no time in {table.place(row)}. Correct that, or "
-            "leave such rows out with --drop-missing."
-        )
-    return np.logical_or.reduce(untimed)
-
-
-def _labels(column: pd.Series, decimal: str) -> pd.Series:
-    """In a plain number such as 1,500, a comma means what it does in the rest of the table."""
-    if is_string_dtype(column) and column.str.contains(",").any():
-        numbers = to_numbers(column, decimal)
-        return column if numbers.hasnans else numbers
-    return column
-
-
-def _names(given: Sequence[str] | None) -> list[str]:
-    return [] if given is None else [given] if isinstance(given, str) else list(map(str, given))

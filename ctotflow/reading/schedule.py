@@ -1,7 +1,7 @@
 """From a column of time labels to snapshots and their intervals."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,10 +12,11 @@ from pandas.api.types import is_timedelta64_dtype
 from ctotflow.arrays import Floats, Ints
 from ctotflow.checks import check_whole
 from ctotflow.errors import InputError
+from ctotflow.names import find, listed
 from ctotflow.reading.dates import as_dates
-from ctotflow.reading.durations import ADVICE, as_spans
+from ctotflow.reading.durations import advice, as_spans
 from ctotflow.reading.numerals import as_text
-from ctotflow.reading.table import find, listed
+from ctotflow.reading.table import Caution
 from ctotflow.snapshots import ROUNDING
 
 MOST_SNAPSHOTS = 200
@@ -39,6 +40,7 @@ class Schedule:
     labels: list[str]
     unit: str
     epoch: str | None
+    notes: list[str] = field(default_factory=list)
 
     @property
     def measure(self) -> str:
@@ -54,7 +56,8 @@ def schedule(
     """``columns`` holds each row's time, or its start and its end."""
     starts, texts = columns[0], list(map(_texts, columns))
     codes, labels = pd.factorize(pd.concat(texts))
-    spans, unit, epoch = _spans(_mapped(list(labels), mapping or {}), day_first)
+    given = _mapped(list(labels), mapping or {})
+    spans, unit, epoch = _spans([given.get(x, x) for x in labels], given.values(), day_first)
     first, last = codes[: len(starts)], codes[-len(starts) :]
     rows = np.c_[spans[first, 0], spans[last, 1]]
     if not np.isfinite(rows).all():
@@ -73,7 +76,17 @@ def schedule(
             f"The column {starts.name!r} looks continuous: it has {len(spans):,} different values "
             f"in {len(rows):,} rows. Name the column of snapshots, or group this one with --bins 5."
         )
-    return Schedule(membership.ravel(), _intervals(spans, names), names, unit, epoch)
+    notes = list(_lone_rows(names, sizes))
+    return Schedule(membership.ravel(), _intervals(spans, names), names, unit, epoch, notes)
+
+
+def _lone_rows(names: list[str], sizes: Ints) -> Iterator[str]:
+    lone = [name for name, size in zip(names, sizes, strict=True) if size == 1]
+    if lone and np.median(sizes[sizes > 1] if len(lone) < len(names) else sizes) > 2 * FEW_ROWS:
+        yield Caution(
+            f"Only one row has the time {listed(lone)}, and it counts as a whole snapshot. If it "
+            "is a slip or a summary, leave it out with --skip."
+        )
 
 
 def _texts(column: pd.Series) -> pd.Series:
@@ -84,18 +97,20 @@ def _texts(column: pd.Series) -> pd.Series:
     return as_text(column.astype(str)).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
 
 
-def _mapped(labels: list[str], mapping: Mapping[Any, Any]) -> list[str]:
+def _mapped(labels: list[str], mapping: Mapping[Any, Any]) -> dict[str, str]:
     times = {}
     for label, time in mapping.items():
         name = find(str(label).strip(), labels, "time label")
         times[name] = str(time) if np.ndim(time) == 0 else f"[{', '.join(map(str, time))}]"
-    return [times.get(label, label) for label in labels]
+    return times
 
 
-def _spans(labels: list[str], day_first: bool | None) -> tuple[Floats, str, str | None]:
+def _spans(
+    labels: list[str], mapped: Collection[str], day_first: bool | None
+) -> tuple[Floats, str, str | None]:
     dates = as_dates(labels, day_first)
     if dates is None:
-        return *as_spans(labels), None
+        return *as_spans(labels, mapped), None
     epoch = dates.min().normalize()
     days = ((dates - epoch) / pd.Timedelta(days=1)).to_numpy()
     return np.c_[days, days], "days", epoch.date().isoformat()
@@ -105,11 +120,11 @@ def _intervals(spans: Floats, names: list[str]) -> Floats:
     """An instant becomes the interval around it that reaches halfway to its nearest neighbour."""
     for name, (start, end) in zip(names, spans, strict=True):
         if end < start:
-            raise InputError(f"The time {name!r} ends before it starts. {ADVICE}")
+            raise InputError(f"The time {name!r} ends before it starts. {advice([name])}.")
     instant, gaps = spans[:, 0] == spans[:, 1], spans[1:, 0] - spans[:-1, 1]
     for j, pair in enumerate(pairwise(names)):
         if gaps[j] < -ROUNDING * np.ptp(spans) or (gaps[j] <= 0 and instant[j : j + 2].any()):
-            raise InputError(f"The times {listed(pair)} overlap. {ADVICE}")
+            raise InputError(f"The times {listed(pair)} overlap. {advice(pair)}.")
     reach = instant * np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) / 2
     return spans + np.c_[-reach, reach]
 

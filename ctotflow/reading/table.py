@@ -1,32 +1,49 @@
 """What every format is read into, and the limits on its size."""
 
-import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ctotflow.errors import InputError
+from ctotflow.machine import available_memory
+from ctotflow.names import listed
 
 MOST_ROWS, MOST_COLUMNS, MOST_VALUES = 20_000_000, 200_000, 2_000_000_000
 MOST_BYTES = 16 * 2**30
-MOST_LISTED = 30
+LEAST_VALUE_BYTES = 4
+
+
+class Caution(str):
+    """A note that is also a warning."""
 
 
 class Matrix(NamedTuple):
-    """Coordinates, dense or sparse, with a row for each row of the table."""
+    """Coordinates, dense or sparse, with a row for each row of the table.
+
+    Attributes:
+        obsm: The key of an AnnData's ``obsm`` that they came from.
+        layer: The layer that they came from, or ``raw``.
+        is_whole: Whether they are all the columns of that place, in its order.
+    """
 
     values: Any
     names: Sequence[str]
-    origin: str  # columns, X, or a key of obsm
+    origin: str  # in words: columns, X, or a key
+    obsm: str | None = None
+    layer: str | None = None
+    is_whole: bool = True
 
-    @property
-    def obsm(self) -> str | None:
-        return None if self.origin in ("columns", "X") else self.origin
+
+class Part(NamedTuple):
+    """One of the sources that make up a table."""
+
+    name: str
+    rows: slice
+    numbered: bool
 
 
 @dataclass(frozen=True)
@@ -37,6 +54,10 @@ class Table:
         columns: Its index holds the line of each row in a file, if ``numbered``.
         decimal: The decimal mark of numbers that are written as text, if it is known.
         notes: What the reader assumed, for the user.
+        spare: The columns that the reader knows to be no coordinates, each with the reason.
+        normalize: What the format's values usually need.
+        cells: An AnnData's names for its rows.
+        parts: Its sources, if it has several.
     """
 
     columns: pd.DataFrame
@@ -44,6 +65,10 @@ class Table:
     numbered: bool = False
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
+    spare: dict[str, str] = field(default_factory=dict)
+    normalize: str | None = None
+    cells: list[str] | None = None
+    parts: Sequence[Part] = ()
 
     def __post_init__(self) -> None:
         if not len(self.columns):
@@ -51,16 +76,29 @@ class Table:
         if twice := [name for name, count in Counter(self.columns).items() if count > 1]:
             raise InputError(f"Several columns are named {listed(twice)}. Rename all but one.")
 
+    @property
+    def slices(self) -> list[slice]:
+        return [part.rows for part in self.parts] or [slice(0, len(self.columns))]
+
     def place(self, row: int) -> str:
-        line = f" (line {self.columns.index[row]} of the file)" if self.numbered else ""
-        return f"row {row + 1}{line}"
+        part = next((part for part in self.parts if row < part.rows.stop), None)
+        place = f"row {row - part.rows.start + 1} of {part.name}" if part else f"row {row + 1}"
+        is_numbered = (part or self).numbered
+        return f"{place} (line {self.columns.index[row]} of the file)" if is_numbered else place
 
 
-def check_size(rows: int, columns: int, *, dense: bool = True) -> None:
-    if rows > MOST_ROWS or columns > MOST_COLUMNS or (dense and rows * columns > MOST_VALUES):
+def check_size(rows: int, columns: int, values: int | None = None) -> None:
+    """``values`` counts those that are stored, if the table is sparse."""
+    values = rows * columns if values is None else values
+    if rows > MOST_ROWS or columns > MOST_COLUMNS or values > MOST_VALUES:
         raise InputError(
             f"{rows:,} rows of {columns:,} columns are too many. The limits are {MOST_ROWS:,} "
             f"rows, {MOST_COLUMNS:,} columns and {MOST_VALUES:,} values. Use a part of the table."
+        )
+    if LEAST_VALUE_BYTES * values > (available := available_memory()):
+        raise InputError(
+            f"{rows:,} rows of {columns:,} columns are too many for the {available / 1e9:.1f} GB "
+            "of memory that are free. Use a part of the table."
         )
 
 
@@ -70,41 +108,6 @@ def check_bytes(count: int) -> None:
             f"The table takes over {MOST_BYTES >> 30} GiB, which is the limit. Use a sample of its "
             "rows, or fewer columns."
         )
-
-
-def plain(name: object) -> str:
-    """A name without its case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", str(name))).casefold()
-
-
-def find(name: str, names: Iterable[str], kind: str = "column") -> str:
-    """``name``, or else the one name that differs from it only in case or spacing."""
-    names, name = list(names), str(name)
-    if name in names:
-        return name
-    if len(alike := [other for other in names if plain(other) == plain(name)]) == 1:
-        return alike[0]
-    close = alike or get_close_matches(name, names, n=1)
-    hint = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
-    raise InputError(f"There is no {kind} {name!r}.{hint} Those present are: {listed(names)}.")
-
-
-def listed(names: Iterable[object], most: int = MOST_LISTED) -> str:
-    shown = [repr(str(name)[:60]) for name in names]
-    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest or "none"
-
-
-def header_row(rows: Sequence[Sequence[str]], wanted: str | None) -> int:
-    """The first row that names ``wanted``, or else the first that is about as full as most."""
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    if not any(filled):
-        raise InputError("The file is empty. Export the table again.")
-    usual = Counter(count for count in reversed(filled) if count).most_common(1)[0][0]
-    # R and pandas leave the index without a name.
-    full = [i for i, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2))]
-    named = [i for i in full if wanted and plain(wanted) in map(plain, rows[i])]
-    return (named or full)[0]
 
 
 def column_names(cells: Iterable[object]) -> list[str]:

@@ -1,18 +1,68 @@
-"""Results written into an AnnData, or into a copy of an h5ad file."""
+"""Results written into an AnnData."""
 
-import shutil
-from pathlib import Path
-from typing import Any
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 import ctotflow
+from ctotflow.arrays import Ints
 from ctotflow.errors import InputError
-from ctotflow.files import drafting
-from ctotflow.reading.annotated import USUAL_KEY, backed
 from ctotflow.reading.features import OUR_OUTPUT
-from ctotflow.reading.observations import Observations
+from ctotflow.reading.formats.annotated import USUAL_KEY
+from ctotflow.reading.numerals import as_text
+from ctotflow.reading.observations import Observations, cautions
 
 FORMAT_VERSION = 1
 KEY, VELOCITY_KEY, BASIS_KEY = "ctotflow", "ctotflow_velocity", "X_ctotflow"
+NOT_READ = "The AnnData's cells are not those that were read. Read it again."
+
+
+class Annotation(NamedTuple):
+    """What an AnnData gains. The arrays have a row for each row of the input."""
+
+    obs: dict[str, np.ndarray]
+    obsm: dict[str, np.ndarray]
+    summary: dict[str, Any]
+
+    @classmethod
+    def of(cls, data: Observations, result: Any, obsm_keys: Collection[str]) -> "Annotation":
+        times, matrix, obsm = data._times(result), data._parsed.matrix, {}
+        basis = matrix.obsm
+        if data._projection or data._normalization or not (basis in obsm_keys and matrix.is_whole):
+            basis = USUAL_KEY if data._projection and USUAL_KEY not in obsm_keys else BASIS_KEY
+            obsm[basis] = data.pooled
+        if hasattr(result, "velocity"):
+            obsm[VELOCITY_KEY] = result.velocity(data.pooled, result.times)
+        obsm = {key: data._in_input_order(x).astype("float32") for key, x in obsm.items()}
+        return cls(
+            times,
+            obsm,
+            _storable({**summary(data, result), "basis": basis, "columns": list(times)}),
+        )
+
+    def at(self, rows: Ints | slice) -> "Annotation":
+        """For these rows of the input. The row −1 gets NaN."""
+        obs, obsm = (
+            {key: np.insert(x, len(x), np.nan, axis=0)[rows] for key, x in group.items()}
+            for group in (self.obs, self.obsm)
+        )
+        return self._replace(obs=obs, obsm=obsm)
+
+    def renaming(self, columns: Collection[str], earlier: Collection[str]) -> dict[str, str | None]:
+        """The columns of ``obs`` that must give way: to a new name, or to None if they are ours.
+
+        Args:
+            earlier: The columns that an earlier annotation wrote.
+        """
+        moves: dict[str, str | None] = {name: None for name in earlier if name in columns}
+        for name in (name for name in self.obs if name in columns and name not in moves):
+            new = f"{name}_input"
+            while new in columns:
+                new += "_input"
+            moves[name] = new
+        return moves
 
 
 def annotate(adata: Any, data: Observations, result: Any) -> None:
@@ -20,37 +70,54 @@ def annotate(adata: Any, data: Observations, result: Any) -> None:
 
     ``obs`` gains ``inferred_time``, ``time_lower`` and ``time_upper``, and ``uns["ctotflow"]``
     the settings. For a flow, ``obsm["ctotflow_velocity"]`` holds the velocities, in the coordinates
-    that ``uns["ctotflow"]["basis"]`` names. If those were not from ``obsm``, they are added to it.
+    that ``uns["ctotflow"]["basis"]`` names. If those were not a whole ``obsm``, they are added.
     Rows that were left out get NaN.
 
     Args:
+        adata: The AnnData that was read, or the whole of which that was a subset.
         result: What `estimate_times`, `infer_times` or `fit` returned for ``data``.
     """
     if not isinstance(data, Observations):
         raise InputError("data must be what ctotflow.read returned for this AnnData.")
-    columns = data._parsed.columns
-    is_same = adata.n_obs == len(columns) and (
-        data._parsed.matrix.origin == "columns" or (columns.iloc[:, 0] == adata.obs_names).all()
-    )
-    if not is_same:
-        raise InputError("The AnnData's cells are not those that were read. Read it again.")
-    times, basis = data._times(result), data._parsed.matrix.obsm
-    earlier = OUR_OUTPUT if KEY in adata.uns else ()
-    obs = adata.obs.drop(columns=list(earlier), errors="ignore")
-    adata.obs = obs.rename(columns={name: f"{name}_input" for name in times}).assign(**times)
-    if data._projection or not basis:
-        basis = USUAL_KEY if data._projection and USUAL_KEY not in adata.obsm else BASIS_KEY
-        adata.obsm[basis] = data._in_input_order(data.pooled).astype("float32")
+    if not hasattr(adata, "obsm"):
+        raise InputError(f"adata must be one AnnData, not {type(adata).__name__}.")
+    if adata.is_view and adata.isbacked:
+        raise InputError(
+            "A view of a backed AnnData cannot be written to. Annotate the whole AnnData instead."
+        )
+    annotation = Annotation.of(data, result, adata.obsm).at(_input_rows(adata, data))
+    earlier = adata.uns[KEY].get("columns", OUR_OUTPUT) if KEY in adata.uns else ()
+    moves = annotation.renaming(adata.obs.columns, earlier)
+    obs = adata.obs.drop(columns=[name for name, new in moves.items() if new is None])
+    adata.obs = obs.rename(columns=moves).assign(**annotation.obs)
     adata.obsm.pop(VELOCITY_KEY, None)
-    if hasattr(result, "velocity"):
-        velocities = result.velocity(data.pooled, result.times)
-        adata.obsm[VELOCITY_KEY] = data._in_input_order(velocities).astype("float32")
-    adata.uns[KEY] = _storable({**summary(data, result), "basis": basis})
+    adata.obsm.update(annotation.obsm)
+    adata.uns[KEY] = annotation.summary
+
+
+def _input_rows(adata: Any, data: Observations) -> Ints:
+    """The row of the input for each cell, or −1 for one that was not in it."""
+    columns, time, cells = data._parsed.columns, data._parsed.time, data._parsed.cells
+    if adata.n_obs == len(columns) and cells in (None, list(adata.obs_names)):
+        return np.arange(len(columns))
+    if cells is None or adata.n_obs <= len(cells):
+        raise InputError(NOT_READ)
+    names = pd.Index(cells)
+    if not (names.is_unique and adata.obs_names.is_unique):
+        raise InputError(f"{NOT_READ} For a subset, call obs_names_make_unique() first.")
+    rows = names.get_indexer(adata.obs_names)
+    found = rows >= 0
+    # Names such as 0, 1, 2 would match those of any other AnnData.
+    labels = as_text(adata.obs[time][found]) if time in adata.obs else ()
+    if found.sum() < len(names) or list(labels) != list(as_text(columns[time].iloc[rows[found]])):
+        raise InputError(NOT_READ)
+    return rows
 
 
 def summary(data: Observations, result: Any) -> dict[str, Any]:
     """What was read, chosen and found, as plain data."""
-    plan = data._parsed.schedule
+    plan, diagnostics = data._parsed.schedule, getattr(result, "diagnostics", {})
+    doubts = list(dict.fromkeys([*cautions(data), *diagnostics.get("warnings", [])]))
     return {
         "format_version": FORMAT_VERSION,
         "ctotflow": ctotflow.__version__,
@@ -60,35 +127,14 @@ def summary(data: Observations, result: Any) -> dict[str, Any]:
         "intervals": data.intervals.tolist(),
         "sizes": list(data.sizes),
         "features": list(data.features),
-        "notes": data._notes,
+        "notes": list(map(str, data._notes)),
         "settings": {k: v for k, v in getattr(result, "settings", {}).items() if k != "method"},
-        "diagnostics": getattr(result, "diagnostics", {}),
+        "diagnostics": {**diagnostics, "warnings": doubts},
     }
 
 
-def write_annotated_copy(source: Path, path: Path, data: Observations, result: Any) -> None:
-    """Copy the file's bytes and rewrite only what changes, so that X is never held in memory."""
-    import h5py
-    from anndata.io import write_elem
-
-    with backed(source) as adata, drafting(path) as draft:
-        known = set(adata.obsm)
-        annotate(adata, data, result)
-        if "encoding-type" not in adata.file._file.attrs:
-            # An old layout cannot take new elements.
-            adata.to_memory().write_h5ad(draft)
-            return
-        shutil.copyfile(source, draft)
-        with h5py.File(draft, "r+") as file:
-            write_elem(file, "obs", adata.obs)
-            write_elem(file, f"uns/{KEY}", adata.uns[KEY])
-            file.pop(f"obsm/{VELOCITY_KEY}", None)
-            for key in set(adata.obsm) - (known - {VELOCITY_KEY, BASIS_KEY}):
-                write_elem(file, f"obsm/{key}", adata.obsm[key])
-
-
 def _storable(value: Any) -> Any:
-    """Older releases of anndata cannot write None."""
+    """Older releases of anndata cannot read None."""
     if isinstance(value, dict):
         return {key: _storable(item) for key, item in value.items() if item is not None}
     return value

@@ -8,6 +8,7 @@ from plotly.offline import get_plotlyjs
 
 from ctotflow.dynamics.flow import Flow
 from ctotflow.files import write_text
+from ctotflow.names import listed
 from ctotflow.reading.observations import Observations
 from ctotflow.report.annotate import summary
 from ctotflow.report.interactive import MOST_POINTS, figures
@@ -35,6 +36,7 @@ def write_report(path: Path, data: Observations, flow: Flow, title: str) -> None
     page = templates.get_template("report.html").render(
         summary(data, flow),
         title=title,
+        feature_names=listed(data.features),
         plots=plots,
         library=get_plotlyjs(),
         most_points=MOST_POINTS,

@@ -1,10 +1,13 @@
 """Finding, composing and instantiating the configs."""
 
 import inspect
+import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
+from urllib.parse import quote
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
@@ -18,6 +21,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _HOME = _PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent
 CONFIGS, EXPERIMENTS = _HOME / "configs", _HOME / "experiments"
 VERSION_BASE = "1.3"
+INTERPOLATION = re.compile(r"(\\*)\$\{")
 
 _hydra_lock = threading.Lock()
 
@@ -50,11 +54,30 @@ def compose(overrides: Sequence[str]) -> DictConfig:
 def build(node: DictConfig) -> Any:
     """Instantiate ``node``, letting our own errors through as they are."""
     try:
-        return hydra.utils.instantiate(node, _convert_="all")
+        return hydra.utils.instantiate(_with_text(plain(node), _literal), _convert_="all")
     except InstantiationException as error:
         if isinstance(error.__cause__, CtotflowError):
             raise error.__cause__ from error.__cause__.__cause__
         raise
+
+
+def as_yaml(resolved: Mapping[str, Any]) -> str:
+    """YAML that OmegaConf reads back as it was, even if a user's text looks like ``${this}``."""
+    return OmegaConf.to_yaml(_with_text(resolved, partial(INTERPOLATION.sub, r"\1\1\\${")))
+
+
+def _literal(text: str) -> Any:
+    """Hydra resolves its input again, so text that it would change is passed in disguise."""
+    is_plain = "${" not in text
+    return text if is_plain else {"_target_": "urllib.parse.unquote", "string": quote(text)}
+
+
+def _with_text(value: Any, change: Callable[[str], Any]) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_text(item, change) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_text(item, change) for item in value]
+    return change(value) if isinstance(value, str) else value
 
 
 def plain(node: DictConfig) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Fitting a model by the name of its config."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +19,9 @@ from ctotflow.runner.config import build, compose, options, plain
 from ctotflow.snapshots import Snapshots
 
 DEFAULT_MODEL = "ctot_auto_ode"
-# The keys of a model's config that are not settings.
-WIRING = ("name", "method")
+# The keys of a config that are not settings.
+WIRING = ("name", "method", "_target_")
+PUBLISHED_SETTING = re.compile(r"k|gamma|delta_t|solver\..*")
 
 
 def fit(
@@ -27,7 +29,7 @@ def fit(
     model: str | None = None,
     seed: int = 0,
     *,
-    solver: str | None = None,
+    solver: str | Mapping[str, Any] | None = None,
     budget: str | None = None,
     accelerator: str | None = None,
     **settings: Any,
@@ -42,18 +44,22 @@ def fit(
             is ``"ctot_auto_ode"``. It has no ``solver``, ``k``, ``gamma`` or ``delta_t``, so naming
             one of those chooses the paper's ``"ctot_ode"``.
         seed: Draws the initial network and the batches.
-        solver: The solver of Step 1.
+        solver: The solver of Step 1: a name, or ``{"name": "sinkhorn", "epsilon": 1}``.
         budget: ``"paper"``, ``"cpu"`` or ``"smoke"``.
         accelerator: ``"cpu"``, ``"cuda"``, ``"mps"`` or ``"auto"``.
         **settings: Keys of the model's config, such as ``k=50``, ``gamma=0.05`` or ``steps=1000``.
+            Keys such as ``solver.epsilon`` are the solver's.
 
     Raises:
         InputError: Before training, for a wrong name or value.
         NumericalError: If a solve fails or training diverges.
     """
     check_snapshots(data)
+    if isinstance(solver, Mapping):
+        settings |= {f"solver.{key}": value for key, value in solver.items() if key != "name"}
+        solver = solver.get("name", "")
     if model is None:
-        as_published = solver is not None or settings.keys() & {"k", "gamma", "delta_t"}
+        as_published = solver is not None or any(map(PUBLISHED_SETTING.fullmatch, settings))
         model = "ctot_ode" if as_published else DEFAULT_MODEL
     groups = {"model": model, "solver": solver, "budget": budget}
     chosen = {group: name for group, name in groups.items() if name is not None}
@@ -63,11 +69,16 @@ def fit(
     if accelerator is not None:
         config.accelerator = accelerator
     for key, value in settings.items():
-        check_choice(f"{model} setting", key, [str(k) for k in config.model if k not in WIRING])
+        group, name = (
+            "solver" if key.startswith("solver.") else "model",
+            key.removeprefix("solver."),
+        )
+        known = [str(k) for k in config[group] if k not in WIRING]
+        check_choice(f"{model if group == 'model' else group} setting", name, known)
         value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
         if not isinstance(value, int | float | str | list | tuple | None):
             raise InputError(f"{key} must be a plain number or name, not {type(value).__name__}.")
-        config.model[key] = value
+        config[group][name] = value
     (outcome,) = fit_seeds(config, data, [seed])
     if isinstance(outcome, NumericalError):
         raise outcome

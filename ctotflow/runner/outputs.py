@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from omegaconf import OmegaConf
-
 from ctotflow.datasets import Benchmark
 from ctotflow.dynamics.flow import Flow
 from ctotflow.evaluation.scoring import Score
 from ctotflow.files import write_json, write_text
 from ctotflow.report.figures import run_figure, save_figure
+from ctotflow.runner.config import as_yaml
 from ctotflow.runner.provenance import provenance
 
 RUN_FORMAT_VERSION = 1
@@ -50,7 +49,7 @@ class Run:
         figure = run_figure(self.benchmark.snapshots, self.score.times, self.score.paths, title)
         for stale in ("metrics.json", "error.txt"):
             (self.folder / stale).unlink(missing_ok=True)
-        write_text(self.folder / "config.yaml", OmegaConf.to_yaml(self.config))
+        write_text(self.folder / "config.yaml", as_yaml(self.config))
         write_json(self.folder / "run.json", record)
         self.flow.save(self.folder / "model.npz")
         save_figure(figure, self.figure_path)

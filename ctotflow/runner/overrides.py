@@ -1,13 +1,17 @@
 """What is done to the command line before Hydra reads it."""
 
+import re
 from collections.abc import Sequence
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from ctotflow.checks import check_choice
 from ctotflow.errors import InputError
 from ctotflow.runner.config import compose, options
+
+QUOTED = r"'[^']*'|\"[^\"]*\""
 
 
 def check_names(arguments: Sequence[str]) -> None:
@@ -20,6 +24,41 @@ def check_names(arguments: Sequence[str]) -> None:
         if homes:
             raise InputError(f"Unknown key {key!r}. Did you mean {homes[0]}.{key}?")
         check_choice("key", key, [str(name) for name in config])
+
+
+def quoted(argument: str) -> str:
+    """Quote the words of an override that Hydra's grammar lacks the letters for.
+
+    >>> quoted("dataset.features=[durée,x]")
+    "dataset.features=['durée',x]"
+    """
+    key, equals, value = argument.partition("=")
+    if not equals or argument.startswith("-") or _parses(argument):
+        return argument
+    if value.startswith("{"):
+        # The keys of a dictionary cannot be quoted, so OmegaConf is given it as YAML.
+        text = re.sub(rf"({QUOTED})|:", lambda found: found[1] or ": ", value).replace('"', '\\"')
+        candidates = [_quote(f'${{oc.create:"{text}"}}')]
+    else:
+        words = re.sub(rf"({QUOTED})|[^,\[\]\s][^,\[\]]*", _word, value)
+        candidates = [words, _quote(value)] if value[:1] not in "['\"" else [words]
+    return next(filter(_parses, (f"{key}={each}" for each in candidates)), argument)
+
+
+def _word(found: re.Match[str]) -> str:
+    return found[0] if found[1] or _parses(f"key={found[0]}") else _quote(found[0].strip())
+
+
+def _quote(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def _parses(argument: str) -> bool:
+    try:
+        OverridesParser.create().parse_overrides([argument])
+    except HydraException:
+        return False
+    return True
 
 
 def join_seeds(arguments: Sequence[str]) -> list[str]:

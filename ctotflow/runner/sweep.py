@@ -5,11 +5,11 @@ import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from ctotflow.files import write_json, write_text
 
@@ -24,7 +24,8 @@ REPLICATES = ("seed", "dataset.seed")
 
 def record_outcomes(config: DictConfig, outcomes: Sequence["Outcome"]) -> None:
     hydra = HydraConfig.get()
-    overrides = dict(item.lstrip("+").partition("=")[::2] for item in hydra.overrides.task)
+    typed = cast(list[str], OmegaConf.to_container(hydra.overrides.task))
+    overrides = dict(item.lstrip("+").partition("=")[::2] for item in typed)
     settings = {"dataset": config.dataset.name, "model": config.model.name, **overrides}
     rows = [
         {

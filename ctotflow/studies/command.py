@@ -7,7 +7,7 @@ import pandas as pd
 
 from ctotflow.errors import CtotflowError, InputError
 from ctotflow.runner.config import build
-from ctotflow.runner.overrides import check_names
+from ctotflow.runner.overrides import check_names, quoted
 from ctotflow.studies import gallery, grid
 from ctotflow.studies.definition import Experiment, select, shipped
 from ctotflow.studies.launch import launch
@@ -27,7 +27,7 @@ def table(arguments: Sequence[str], *, force: bool = False, status: bool = False
     if not experiments:
         names = ", ".join(experiment.name for experiment in shipped())
         raise InputError(f"Name an experiment: all, tables, figures, {names}.")
-    overrides = [item for item in arguments if "=" in item]
+    overrides = [quoted(item) for item in arguments if "=" in item]
     for_hydra = [item for item in overrides if item.lstrip("+~").startswith("hydra")]
     given, folder = _settings([item for item in overrides if item not in for_hydra])
     logger = build(grid.configured(given).logger)

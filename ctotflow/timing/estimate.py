@@ -13,6 +13,7 @@ from ctotflow.arrays import Floats, Ints
 from ctotflow.checks import as_numbers, check_choice
 from ctotflow.errors import InputError, ReliabilityWarning
 from ctotflow.labels import check_snapshots, infer_times
+from ctotflow.outliers import IMPOSSIBLE, extremes
 from ctotflow.reading.observations import normalised
 from ctotflow.snapshots import Snapshots
 from ctotflow.timing import doubts
@@ -77,11 +78,23 @@ def announce(messages: list[str]) -> None:
         warnings.warn(message, ReliabilityWarning, stacklevel=3)
 
 
+def _check_no_fill_value(data: Snapshots, pooled: Floats) -> None:
+    columns, distances = extremes(pooled, np.arange(len(pooled)))
+    if distances[worst := distances.argmax()] > IMPOSSIBLE:
+        snapshot = data.membership[worst]
+        raise InputError(
+            f"In snapshot {snapshot}, row {worst - sum(data.sizes[:snapshot])}, column "
+            f"{columns[worst]} is {distances[worst]:.3g} times as far out as other values, like a "
+            "fill value. Correct it, or remove that row."
+        )
+
+
 class Timer:
     """The snapshots in units of their own, so that the user's units cannot affect the result."""
 
     def __init__(self, data: Snapshots) -> None:
         self.data, self._pooled = data, data.pooled
+        _check_no_fill_value(data, self._pooled)
         self.rows = random_rows(data.membership, FITTED_POINTS)
         self.clock, self.frame = EvenClock.of(data.intervals), Frame.of(self._pooled[self.rows])
         self.grid = Grid.of(data, self.clock)

@@ -1,5 +1,9 @@
 """Partial optimal transport: the solvers of Step 1."""
 
+from collections.abc import Mapping
+from inspect import signature
+from typing import Any
+
 from ctotflow.checks import check_choice
 from ctotflow.transport.dense import Milp, NetworkSimplex, Screening
 from ctotflow.transport.exact import Exact
@@ -17,9 +21,12 @@ SOLVERS: dict[str, type[Solver]] = {
 }
 
 
-def as_solver(solver: str | Solver) -> Solver:
-    """The solver itself, or the one of that name with its default settings."""
+def as_solver(solver: str | Mapping[str, Any] | Solver) -> Solver:
+    """The solver of a name, or of a ``name`` and settings."""
     if isinstance(solver, Solver):
         return solver
-    check_choice("solver", solver, SOLVERS)
-    return SOLVERS[solver]()
+    settings = dict(solver) if isinstance(solver, Mapping) else {"name": solver}
+    check_choice("solver", name := settings.pop("name", ""), SOLVERS)
+    for key in settings:
+        check_choice(f"{name} setting", key, signature(SOLVERS[name]).parameters)
+    return SOLVERS[name](**settings)

@@ -79,7 +79,8 @@ class Sinkhorn(ChainSolver):
         raise NumericalError(
             f"Sinkhorn did not converge in {self.max_iterations} iterations: masses still change "
             f"by {change:.1e}, above solver.tolerance={self.tolerance:g}. Raise solver.epsilon, "
-            "solver.max_iterations or solver.tolerance, or use solver=exact."
+            "solver.max_iterations or solver.tolerance, or use solver=exact. In Python, write "
+            f"solver={{'name': 'sinkhorn', 'max_iterations': {10 * self.max_iterations}}}."
         )
 
 

@@ -1,15 +1,16 @@
 """What a Step 1 solver does, and the paper's boundary-and-chain procedure."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctotflow.arrays import Floats, Ints
-from ctotflow.transport.workers import LABELLED, STOP, Stopped, workers
+from ctotflow.errors import NumericalError
+from ctotflow.transport.workers import LABELLED, STOP, Result, Stopped, workers
 
 
 class Depths(NamedTuple):
@@ -52,6 +53,21 @@ class Plan(NamedTuple):
         return cls(source, target)
 
 
+class BoundaryError(NumericalError):
+    """A solve failed between the snapshot ``first`` and the next."""
+
+    first: int
+
+
+def _at(first: int, solve: Callable[..., Result], *arguments: Any) -> Result:
+    try:
+        return solve(*arguments)
+    except NumericalError as error:
+        failure = BoundaryError(error)
+        failure.first = first
+        raise failure from error
+
+
 def subset_size(points: Floats, k: int) -> int:
     return -(-len(points) // k)
 
@@ -86,10 +102,15 @@ class ChainSolver(Solver):
             self.check_size(x, y, k)
         sides = [points for pair in pairs for points in pair]
         with workers(min(self.thread_count(), len(sides)), sum(map(len, sides))) as pool:
-            boundaries = pool.run([partial(self.boundary, x, y, k) for x, y in pairs])
+            boundaries = pool.run(
+                [partial(_at, j, self.boundary, x, y, k) for j, (x, y) in enumerate(pairs)]
+            )
             firsts = [subset for boundary in boundaries for subset in boundary]
             depths = pool.run(
-                [partial(self.depth, *side) for side in zip(sides, firsts, strict=True)]
+                [
+                    partial(_at, i // 2, self.depth, *side)
+                    for i, side in enumerate(zip(sides, firsts, strict=True))
+                ]
             )
         return [Depths(*depths[j : j + 2]) for j in range(0, len(depths), 2)]
 

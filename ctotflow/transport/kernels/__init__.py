@@ -18,12 +18,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class _FirstUseNotice(event.Listener):
     """Explains the wait on a terminal. Loading a kernel from the cache raises no event."""
 
-    due = True
+    due, text = True, "Compiling the solver. This takes half a minute, once."
 
     def on_start(self, compilation: event.Event) -> None:
         ours = compilation.data["dispatcher"].__module__.startswith(__name__)
         if ours and self.due and sys.stderr and sys.stderr.isatty():
-            tqdm.write("Compiling the solver. This takes half a minute, once.", file=sys.stderr)
+            tqdm.write(self.text, file=sys.stderr)
             self.due = False
 
     def on_end(self, compilation: event.Event) -> None:
@@ -37,8 +37,16 @@ def _compiler(**options: Any) -> Callable[[Function], Function]:
     return cast(Callable[[Function], Function], numba.njit(error_model="numpy", **options))
 
 
-# Callable from Python, without the GIL. Floating point is strict throughout.
-kernel = _compiler(cache=True, nogil=True)
+def kernel(function: Function) -> Function:
+    """Callable from Python, without the GIL. Floating point is strict throughout."""
+    try:
+        return _compiler(cache=True, nogil=True)(function)
+    except RuntimeError:
+        # Neither the install nor the user's cache can be written to.
+        _FirstUseNotice.text = "Compiling the solver. Set NUMBA_CACHE_DIR to do that only once."
+        return _compiler(nogil=True)(function)
+
+
 # For steps that allocate nothing, where counting references to arrays would dominate.
 inner = _compiler(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 inlined = _compiler(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)

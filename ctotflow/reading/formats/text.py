@@ -2,10 +2,9 @@
 
 import codecs
 import csv
-import gzip
 import io
+import re
 import warnings
-from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -15,21 +14,21 @@ import pandas as pd
 from tqdm import tqdm
 
 from ctotflow.errors import InputError
-from ctotflow.reading.numerals import NUMERALS, decimal_mark
-from ctotflow.reading.table import (
-    Table,
-    check_bytes,
-    check_size,
-    column_names,
-    find,
+from ctotflow.names import find, plain
+from ctotflow.reading.formats.header import (
+    HEAD_LINES,
+    aligned,
+    check_upright,
     header_row,
-    plain,
+    transposed,
 )
+from ctotflow.reading.formats.packing import BLOCK_BYTES, open_bytes
+from ctotflow.reading.numerals import NUMERALS, decimal_mark
+from ctotflow.reading.table import Table, check_bytes, check_size, column_names
 
 # Commas and spaces come last, since they also occur inside numbers and text.
 DELIMITERS = "\t;|, "
-HEAD_LINES, HEAD_CHARACTERS = 200, 2**23
-BLOCK_BYTES, CHUNK_ROWS = 2**22, 20_000
+HEAD_CHARACTERS, CHUNK_ROWS = 2**23, 20_000
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -49,17 +48,51 @@ class _Layout(NamedTuple):
 
 def read_text(path: Path, wanted: str | None, encoding: str | None, decimal: str | None) -> Table:
     """``wanted`` is a column that the header should have. It is left as text."""
-    encoding, notes = (encoding, []) if encoding else _encoding(path)
-    count, last_line = _survey(path, encoding)
+    for trial in [encoding] if encoding else _encodings(path):
+        try:
+            table = _read(path, wanted, trial, decimal)
+        except UnicodeError as error:
+            failure = error
+            continue
+        if trial == USUAL_CODE_PAGE and not encoding:
+            table.notes.append(
+                "The file is not Unicode, so it was read as Windows-1252. If letters look wrong, "
+                "give --encoding."
+            )
+        return table
+    raise InputError(
+        f"{path.name} cannot be read as {trial} ({failure}). Save it as UTF-8, or give --encoding."
+    ) from failure
+
+
+def _read(
+    path: Path,
+    wanted: str | None,
+    encoding: str,
+    decimal: str | None,
+    *,
+    has_row_names: bool = False,
+) -> Table:
     with _text(path, encoding) as file:
-        head = io.StringIO(file.read(HEAD_CHARACTERS))
-    delimiter, header, skipped, rows = _layout(list(islice(head, HEAD_LINES)), wanted)
-    check_size(count, len(header))
-    names = column_names(_widened(header, rows))
+        head = file.read(HEAD_CHARACTERS)
+    lines = list(islice(io.StringIO(head), HEAD_LINES))
+    if len(head) == HEAD_CHARACTERS and not lines[-1].endswith("\n"):
+        lines.pop()
+    if "\0" in head or (head and not lines):
+        raise _not_text(path)
+    delimiter, header, skipped, rows = _layout(lines, wanted)
+    check_upright(header, wanted)
+    count, last_line = _survey(path, encoding, len(header))
+    cells_named = ["", *header] if has_row_names else aligned(header, rows, wanted)
+    names = column_names(cells_named)
     if last_line.strip() and len(next(_records([last_line], delimiter))) < len(header):
         raise InputError(
             f"{path.name} is truncated: it ends within line {count + 1}. Export it again."
         )
+    if wanted and plain(wanted) not in map(plain, names):
+        with _text(path, encoding) as file:
+            if any(map(re.compile(rf'"?{re.escape(wanted)}"?{re.escape(delimiter)}').match, file)):
+                raise transposed(f"{wanted!r} is a row")
     wanted = wanted and find(wanted, names)
     cells = pd.DataFrame(rows).fillna("").iloc[:, : len(names)]
     usual = None if delimiter == ";" else "."
@@ -74,8 +107,11 @@ def read_text(path: Path, wanted: str | None, encoding: str | None, decimal: str
     if line := columns.pop(len(names)).first_valid_index():
         raise InputError(f"Line {line} of {path.name} does not fit the header. {STRAY}")
     columns[as_text] = columns[as_text].mask(columns[as_text] == "")
+    # The first rows seemed to end with a delimiter, but a later one has a value there.
+    if cells_named == [*header, ""] and not has_row_names and columns.iloc[:, -1].notna().any():
+        return _read(path, wanted, encoding, decimal, has_row_names=True)
     columns = columns.set_axis(names, axis=1).dropna(how="all")
-    return Table(columns, numbered=True, decimal=decimal, notes=notes)
+    return Table(columns, numbered=True, decimal=decimal)
 
 
 def _parse(
@@ -105,52 +141,47 @@ def _parse(
             raise InputError(f"A row does not fit the header ({reason}). {STRAY}") from error
 
 
-def _binary(path: Path) -> IO[bytes] | gzip.GzipFile:
-    with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if packed else path.open("rb")
-
-
 def _text(path: Path, encoding: str) -> IO[str]:
-    return io.TextIOWrapper(_binary(path), encoding)
-
-
-def _encoding(path: Path) -> tuple[str, list[str]]:
-    with _binary(path) as file:
-        block = file.read(BLOCK_BYTES)
-        for mark, encoding in MARKS.items():
-            if block.startswith(mark):
-                return encoding, []
-        for encoding, zeros in (("utf-16-le", block[1::2]), ("utf-16-be", block[::2])):
-            if zeros.count(0) > 0.8 * len(zeros):
-                return encoding, []
     try:
-        _survey(path, "utf-8")
-    except InputError as error:
-        if not isinstance(error.__cause__, UnicodeError):
-            raise
-        note = "The file is not Unicode, so it was read as Windows-1252. If letters look wrong, "
-        return USUAL_CODE_PAGE, [note + "give --encoding."]
-    return "utf-8-sig", []
+        "".encode(encoding)
+    except LookupError as error:
+        raise UnicodeError(error) from error
+    return io.TextIOWrapper(open_bytes(path), encoding)
 
 
-def _survey(path: Path, encoding: str) -> tuple[int, str]:
+def _encodings(path: Path) -> list[str]:
+    """Those to try, in turn."""
+    with open_bytes(path) as file:
+        block = file.read(BLOCK_BYTES)
+    for mark, encoding in MARKS.items():
+        if block.startswith(mark):
+            return [encoding]
+    for encoding, zeros in (("utf-16-le", block[1::2]), ("utf-16-be", block[::2])):
+        if zeros.count(0) > 0.8 * len(zeros):
+            return [encoding]
+    if b"\0" in block:
+        raise _not_text(path)
+    return ["utf-8-sig", USUAL_CODE_PAGE]
+
+
+def _not_text(path: Path) -> InputError:
+    return InputError(
+        f"{path.name} is not a table in text, nor of another known format. Save it as CSV, h5ad "
+        "or Parquet."
+    )
+
+
+def _survey(path: Path, encoding: str, width: int) -> tuple[int, str]:
     """The number of whole lines, and what follows the last of them."""
     count, size, rest = 0, 0, ""
-    try:
-        with _text(path, encoding) as file:
-            while block := file.read(BLOCK_BYTES):
-                count, size = count + block.count("\n"), size + len(block)
-                rest = (rest + block).rpartition("\n")[2]
-                check_bytes(size)
-                check_size(count, 1)
-                if "\0" in block or len(rest) > HEAD_CHARACTERS:
-                    raise InputError(f"{path.name} is not a table in text. Save it as CSV.")
-    except (UnicodeError, LookupError) as error:
-        raise InputError(
-            f"{path.name} cannot be read as {encoding} ({error}). Save it as UTF-8, or give "
-            "--encoding."
-        ) from error
+    with _text(path, encoding) as file:
+        while block := file.read(BLOCK_BYTES):
+            count, size = count + block.count("\n"), size + len(block)
+            rest = (rest + block).rpartition("\n")[2]
+            check_bytes(size)
+            check_size(count, width)
+            if "\0" in block or len(rest) > HEAD_CHARACTERS:
+                raise _not_text(path)
     return count, rest
 
 
@@ -182,14 +213,6 @@ def _layout(lines: list[str], wanted: str | None) -> _Layout:
         return several and layout.delimiter != " ", named, several
 
     return max(layouts, key=plausibility)
-
-
-def _widened(header: list[str], rows: list[list[str]]) -> list[str]:
-    """R leaves the row names out of the header, and some programs end each row with a delimiter."""
-    widths = Counter(map(len, rows))
-    if not rows or widths[len(header) + 1] < len(rows):
-        return header
-    return ["", *header] if any(row[-1].strip() for row in rows) else [*header, ""]
 
 
 def _is_text(cells: pd.Series, decimal: str) -> bool:

@@ -1,0 +1,45 @@
+"""Options that are typed as NAME=VALUE."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import yaml
+
+from ctotflow.errors import InputError
+
+
+def settings(items: Sequence[str]) -> dict[str, Any]:
+    return {key: _value(text) for key, text in _pairs("--set", items).items()}
+
+
+def reading(options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with dictionaries where `ctotflow.read` takes them."""
+    conditions = {name: _conditions(name, options.get(name, ())) for name in ("only", "skip")}
+    return {**options, **conditions, "mapping": _pairs("--map", options.get("mapping", ()))}
+
+
+def _pairs(option: str, items: Sequence[str]) -> dict[str, str]:
+    if wrong := [item for item in items if "=" not in item]:
+        raise InputError(f"{option} takes pairs such as name=2, and {wrong[0]!r} has no =.")
+    return dict(item.rsplit("=", 1) for item in items)
+
+
+def _conditions(option: str, items: Sequence[str]) -> dict[str, list[str]]:
+    """A value that stands alone belongs to the column before it."""
+    found: dict[str, list[str]] = {}
+    column = None
+    for item in items:
+        column, value = item.split("=", 1) if "=" in item else (column, item)
+        if column is None:
+            raise InputError(f"--{option} takes pairs such as type=neuron, and {item!r} has no =.")
+        found.setdefault(column, []).append(value)
+    return found
+
+
+def _value(text: str) -> Any:
+    for parse in (int, float, yaml.safe_load):
+        try:
+            return parse(text)
+        except (ValueError, yaml.YAMLError):
+            continue
+    return text

@@ -1,0 +1,51 @@
+"""Finding the names that users type, and listing names for them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import groupby
+
+from ctotflow.errors import InputError
+
+MOST_LISTED = 30
+SHORTEST_RANGE = 5
+NUMBERED = re.compile(r"(.*?)[\W_]*(\d{1,9})", re.S)
+
+
+def plain(name: object) -> str:
+    """A name without its case, spaces and underscores."""
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", str(name))).casefold()
+
+
+def find(name: str, names: Iterable[str], kind: str = "column") -> str:
+    """``name``, or else the one name that differs from it only in case or spacing."""
+    names, name = list(names), str(name)
+    if name in names:
+        return name
+    if len(alike := [other for other in names if plain(other) == plain(name)]) == 1:
+        return alike[0]
+    close = alike or get_close_matches(name, names, n=1)
+    hint = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
+    raise InputError(f"There is no {kind} {name!r}.{hint} Those present are: {listed(names)}.")
+
+
+def listed(names: Iterable[object], most: int = MOST_LISTED) -> str:
+    """Names that count up become a range, so that they cannot crowd out the odd one.
+
+    >>> listed([f"PC_{i}" for i in range(1, 51)] + ["depth"])
+    "'PC_1' to 'PC_50', 'depth'"
+    """
+
+    def series(entry: tuple[int, str]) -> object:
+        place, name = entry
+        return (parts[1], int(parts[2]) - place) if (parts := NUMBERED.fullmatch(name)) else place
+
+    entries: list[tuple[str, int]] = []
+    for _, group in groupby(enumerate(map(str, names)), series):
+        run = [repr(name[:60]) for _, name in group]
+        is_range = len(run) >= SHORTEST_RANGE
+        entries += [(f"{run[0]} to {run[-1]}", len(run))] if is_range else [(n, 1) for n in run]
+    rest = sum(count for _, count in entries[most:])
+    shown = ", ".join(text for text, _ in entries[:most]) or "none"
+    return f"{shown} and {rest:,} more" if rest else shown

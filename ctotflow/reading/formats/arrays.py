@@ -1,0 +1,105 @@
+"""Tables that know their own types: DataFrames, Parquet, Feather and npz."""
+
+import math
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ctotflow.errors import InputError
+from ctotflow.names import find, listed
+from ctotflow.reading.formats.packing import members
+from ctotflow.reading.table import Table, check_bytes, check_size, column_names
+
+CONTAINERS = (list, tuple, np.ndarray, dict, set)
+
+
+def from_frame(frame: pd.DataFrame, decimal: str | None) -> Table:
+    """An index becomes columns, unless it only counts the rows. So does a column of lists."""
+    check_size(*frame.shape)
+    frame, index = frame.set_axis(column_names(frame.columns), axis=1), frame.index
+    pieces, start = [], 0
+    if not (index.name is None and index.equals(pd.RangeIndex(len(frame)))):
+        for level, given in enumerate(index.names):
+            unnamed = "index" if index.nlevels == 1 else f"index_{level}"
+            if (name := unnamed if given is None else str(given)) not in frame:
+                pieces.append(pd.DataFrame({name: index.get_level_values(level)}))
+    frame = frame.reset_index(drop=True)
+    for i in np.flatnonzero([dtype.kind == "O" for dtype in frame.dtypes]).tolist():
+        column = frame.iloc[:, i]
+        if (row := column.first_valid_index()) is not None and isinstance(column[row], CONTAINERS):
+            pieces += [frame.iloc[:, start:i], _spread(column)]
+            start = i + 1
+    return Table(pd.concat([*pieces, frame.iloc[:, start:]], axis=1), decimal=decimal)
+
+
+def _spread(column: pd.Series) -> pd.DataFrame:
+    """Lists of numbers give the columns NAME_1 to NAME_d. Other containers become text."""
+    present = column.dropna()
+    try:
+        vectors = [np.asarray(cell, dtype=np.float64) for cell in present]
+    except (TypeError, ValueError):
+        vectors = []
+    if not vectors or vectors[0].ndim != 1 or len({vector.shape for vector in vectors}) > 1:
+        return present.map(str).reindex(column.index).to_frame()
+    return _numbered(str(column.name), np.stack(vectors), present.index).reindex(column.index)
+
+
+def _numbered(name: str, values: np.ndarray, index: pd.Index | None = None) -> pd.DataFrame:
+    return pd.DataFrame(values, index, [f"{name}_{i + 1}" for i in range(values.shape[1])])
+
+
+def read_arrow(path: Path, kind: str, decimal: str | None) -> Table:
+    from pyarrow import dataset, parquet
+
+    if kind == "parquet":
+        about = parquet.read_metadata(path)
+        groups = [about.row_group(i) for i in range(about.num_row_groups)]
+        values = sum(g.column(j).num_values for g in groups for j in range(g.num_columns))
+        check_size(about.num_rows, about.num_columns, values)
+        return from_frame(pd.read_parquet(path), decimal)
+    stored = dataset.dataset(path, format="feather")
+    check_size(stored.count_rows(), len(stored.schema))
+    return from_frame(stored.to_table().to_pandas(), decimal)
+
+
+def read_npz(path: Path, key: str | None, decimal: str | None) -> Table:
+    """Flat arrays are columns. One array of shape (n, d) gives the columns NAME_1 to NAME_d."""
+    for shape, dtype in _declared(path):
+        if dtype.hasobject:
+            raise InputError(
+                f"{path.name} holds pickled objects, which could run code. Save its text with "
+                "astype(str)."
+            )
+        check_size(math.prod(shape[:1]), math.prod(shape[1:]))
+        check_bytes(math.prod(shape) * dtype.itemsize)
+    with np.load(path, allow_pickle=False) as archive:
+        arrays = {name: np.asarray(values) for name, values in archive.items()}
+    flat = {
+        name: a.astype(str) if a.dtype.kind == "S" else a
+        for name, a in arrays.items()
+        if a.ndim == 1
+    }
+    wide = [name for name, values in arrays.items() if values.ndim == 2]
+    if len(wide) > 1 and not key and "X" not in wide:
+        raise InputError(f"{listed(wide)} could each hold the points. Choose with --obsm.")
+    if not wide and not key:
+        return from_frame(pd.DataFrame(flat), decimal)
+    name = find(key or ("X" if "X" in wide else wide[0]), wide, "array")
+    points = _numbered(name, arrays[name])
+    others = pd.DataFrame({k: values for k, values in flat.items() if len(values) == len(points)})
+    return from_frame(pd.concat([others, points], axis=1), decimal)
+
+
+def _declared(path: Path) -> Iterator[tuple[tuple[int, ...], np.dtype]]:
+    """NumPy allocates what an array's header declares, before it reads a value."""
+    npy = np.lib.format
+    with zipfile.ZipFile(path) as archive:
+        for member in members(archive):
+            with archive.open(member) as file:
+                is_first = npy.read_magic(file) == (1, 0)
+                read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+                shape, _, dtype = read_header(file)
+            yield shape, dtype

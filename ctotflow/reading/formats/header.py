@@ -1,0 +1,100 @@
+"""Finding a table's header, and which column each of its names stands over."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from ctotflow.errors import InputError
+from ctotflow.names import NUMBERED, plain
+from ctotflow.reading.column_names import ID_NAME
+from ctotflow.reading.numerals import MISSING, NUMERALS
+
+HEAD_LINES = 200
+ROW_NAME = re.compile(r"(cell|row|name|cell[\W_]?name)s?", re.I)
+GROUP_NAME = re.compile(r"batch|cluster|condition|group|donor|rep(licate)?|(cell[\W_]?)?type", re.I)
+REMARK_NAME = re.compile(r"(note|comment|remark|annotation|label)s?", re.I)
+
+Rows = Sequence[Sequence[str]]
+
+
+def header_row(rows: Rows, wanted: str | None) -> int:
+    """The first row that names ``wanted``, or else the first that is about as full as most."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if not any(filled):
+        raise InputError("The file is empty. Export the table again.")
+    usual = Counter(count for count in reversed(filled) if count).most_common(1)[0][0]
+    # R and pandas leave the index without a name.
+    full = [i for i, count in enumerate(filled) if count >= max(usual - 1, min(usual, 2))]
+    named = [i for i in full if wanted and plain(wanted) in map(plain, rows[i])]
+    return (named or full)[0]
+
+
+def check_upright(header: Sequence[str], wanted: str | None) -> None:
+    """In a transposed table, the line that starts with the time's name goes on with times."""
+    rest = [cell for cell in header[1:] if cell.strip()]
+    if wanted and plain(header[0]) == plain(wanted) and len(set(rest)) <= len(rest) / 2 > 1:
+        raise transposed(f"{wanted!r} is a row")
+
+
+def transposed(sign: str) -> InputError:
+    return InputError(
+        f"The table is transposed: {sign}. Save it with a row for each cell and a column for each "
+        "measurement, as t(x) does in R and x.T in pandas."
+    )
+
+
+def aligned(header: list[str], rows: Rows, wanted: str | None) -> list[str]:
+    """A name for every cell of a row.
+
+    R leaves the row names out of the header, and some programs end each row with a delimiter. If
+    the last cells are empty, only the content tells which it is.
+    """
+    if not rows or any(len(row) != len(header) + 1 for row in rows):
+        return header
+    with_row_names, with_delimiter = ["", *header], [*header, ""]
+    columns = [[cell.strip() for cell in column] for column in zip(*rows, strict=True)]
+    if any(columns[-1]):
+        return with_row_names
+    if not _is_unique(columns[0]) or _kind(columns[0]) == "fractions":
+        return with_delimiter
+    first, second = (
+        _oddities(names, columns, wanted) for names in (with_row_names, with_delimiter)
+    )
+    if first == second:
+        raise InputError(
+            f"The header has one name fewer than the rows have cells, and {header[0]!r} could "
+            "name the first column or the second. Add the missing name to the header, at its start "
+            "or its end."
+        )
+    return with_row_names if first < second else with_delimiter
+
+
+def _oddities(names: list[str], columns: list[list[str]], wanted: str | None) -> int:
+    """The number of names that would stand over cells which do not suit them."""
+    count, families = 0, defaultdict(set)
+    for name, cells in zip(map(str.strip, names), columns, strict=True):
+        kind, is_unique = _kind(cells), _is_unique(cells)
+        if wanted and plain(name) == plain(wanted):
+            count += kind == "empty" or len(set(cells)) > len(cells) / 2
+        elif ID_NAME.search(name) or ROW_NAME.fullmatch(name):
+            count += not is_unique or kind == "fractions"
+        elif GROUP_NAME.fullmatch(name):
+            count += is_unique or kind == "fractions"
+        elif REMARK_NAME.fullmatch(name):
+            count += kind == "fractions"
+        elif parts := NUMBERED.fullmatch(name):
+            families[parts[1]].add(kind)
+    return count + sum(len(kinds) > 1 for kinds in families.values())
+
+
+def _is_unique(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells)
+
+
+def _kind(cells: list[str]) -> str:
+    present = [cell for cell in cells if cell.lower() not in MISSING]
+    if not present:
+        return "empty"
+    if not all(any(numeral.fullmatch(cell) for numeral in NUMERALS.values()) for cell in present):
+        return "text"
+    return "whole" if all(re.fullmatch(r"[-+]?\d+([.,]0*)?", c) for c in present) else "fractions"

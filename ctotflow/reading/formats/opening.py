@@ -1,0 +1,114 @@
+"""Opening a file or an object, whatever its format."""
+
+import csv
+import lzma
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ctotflow.checks import check_choice
+from ctotflow.errors import InputError
+from ctotflow.reading.formats.annotated import Choice, from_anndata, read_stored
+from ctotflow.reading.formats.arrays import from_frame, read_arrow, read_npz
+from ctotflow.reading.formats.detection import ANNOTATED, format_of
+from ctotflow.reading.formats.fcs import read_fcs
+from ctotflow.reading.formats.packing import unpacked
+from ctotflow.reading.formats.text import read_text
+from ctotflow.reading.formats.workbook import read_workbook
+from ctotflow.reading.table import Table, check_bytes
+
+# What the libraries raise on a cut or foreign file. An XML error is a SyntaxError.
+DAMAGE = (
+    OSError,
+    EOFError,
+    LookupError,
+    ValueError,
+    SyntaxError,
+    RuntimeError,
+    csv.Error,
+    lzma.LZMAError,
+    struct.error,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    """How to open a source. `ctotflow.read` describes the options."""
+
+    features: Sequence[str] | None = None
+    obsm: str | None = None
+    layer: str | None = None
+    compensate: bool | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def open(self, source: Any, wanted: str | None, *, needs_genes: bool = False) -> Table:
+        """``wanted`` is a column that helps to find the header and the sheet."""
+        if self.decimal is not None:
+            check_choice("decimal mark", self.decimal, (".", ","))
+        choice = Choice(self.obsm, self.layer, self.features, needs_genes)
+        if isinstance(source, pd.DataFrame):
+            self._check_no_layer("A DataFrame")
+            return from_frame(source, self.decimal)
+        if hasattr(source, "obsm"):
+            return from_anndata(source, choice)
+        if not isinstance(source, str | PathLike):
+            kind = type(source).__name__
+            raise InputError(f"The source must be a path, a DataFrame or an AnnData, not {kind}.")
+        path = Path(source).expanduser()
+        with explaining(path):
+            kind = format_of(path)
+            if kind not in ANNOTATED:
+                self._check_no_layer(path.name)
+                if self.obsm and kind != "npz":
+                    raise InputError(f"{path.name} has no obsm. Leave out --obsm.")
+                check_bytes(path.stat().st_size)
+            if kind == "text":
+                return read_text(path, wanted, self.encoding, self.decimal)
+            with unpacked(path) as file:
+                return self._binary(kind, file, wanted, choice)
+
+    def _binary(self, kind: str, path: Path, wanted: str | None, choice: Choice) -> Table:
+        if kind in ANNOTATED:
+            return read_stored(path, choice)
+        if kind == "fcs":
+            return read_fcs(path, self.compensate)
+        if kind in ("parquet", "feather"):
+            return read_arrow(path, kind, self.decimal)
+        with zipfile.ZipFile(path) as archive:
+            check_bytes(sum(member.file_size for member in archive.infolist()))
+        if kind == "npz":
+            return read_npz(path, self.obsm, self.decimal)
+        return read_workbook(path, wanted, self.sheet, self.decimal)
+
+    def _check_no_layer(self, name: str) -> None:
+        if self.layer:
+            raise InputError(f"{name} has no layers. Leave out --layer.")
+
+
+@contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError(f"{path} may not be read. Check its permissions.") from error
+    except MemoryError as error:
+        raise InputError(f"{path} does not fit in memory. Use a part of it.") from error
+    except DAMAGE as error:
+        reason = " ".join(str(error).split())
+        raise InputError(
+            f"{path} is truncated, damaged or of another format ({reason}). Export it again."
+        ) from error

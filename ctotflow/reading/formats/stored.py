@@ -1,0 +1,85 @@
+"""An AnnData on disk, as h5ad or zarr, of which only the parts that are asked for are read."""
+
+import math
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ctotflow.reading.formats.detection import foreign_hdf5
+from ctotflow.reading.table import check_size
+
+
+@contextmanager
+def opened(path: Path, mode: str = "r") -> Iterator[Any]:
+    """The root group. anndata's warnings are about old layouts, which do no harm here."""
+    import h5py
+
+    with warnings.catch_warnings(action="ignore"):
+        if path.is_dir() or (not h5py.is_hdf5(path) and zipfile.is_zipfile(path)):
+            import zarr
+
+            stores = zarr.storage
+            store = stores.LocalStore(path) if path.is_dir() else stores.ZipStore(path)
+            with store:
+                yield _checked(zarr.open_group(store, mode=mode, use_consolidated=False), path)  # type: ignore[arg-type]
+        else:
+            with h5py.File(path, mode) as file:
+                yield _checked(file, path)
+
+
+def _checked(root: Any, path: Path) -> Any:
+    if "obs" not in root:
+        raise foreign_hdf5(path.name, list(root))
+    return root
+
+
+def is_old_layout(root: Any) -> bool:
+    """Before anndata 0.8, elements did not all say how they are encoded."""
+    return "encoding-type" not in root.attrs
+
+
+def read_element(element: Any) -> Any:
+    """Its size is checked first, since a small file can declare any shape."""
+    from anndata.io import read_elem
+
+    if hasattr(element, "shape"):
+        check_size(math.prod(element.shape[:1]), math.prod(element.shape[1:]))
+    elif "indptr" in element:
+        rows, columns = map(int, element.attrs["shape"])
+        check_size(
+            rows, columns, max(element[part].shape[0] for part in ("data", "indices", "indptr"))
+        )
+    else:
+        for key in element:
+            if hasattr(part := element[key], "shape"):
+                check_size(math.prod(part.shape[:1]), math.prod(part.shape[1:]))
+    try:
+        return read_elem(element)
+    except (MemoryError, OSError):
+        raise
+    except Exception as error:  # anndata's errors for unknown encodings have no public base
+        raise ValueError(f"{element.name} cannot be read: {error}") from error
+
+
+def read_index(frame: Any) -> pd.Index:
+    name = frame.attrs["_index"]
+    return pd.Index(read_element(frame[name]), name=None if name == "_index" else name)
+
+
+def read_obs(frame: Any) -> tuple[pd.DataFrame, list[str]]:
+    """The table of cells, and the names of its columns that cannot be read."""
+    index = read_index(frame)
+    if frame.attrs.get("encoding-version") == "0.1.0":
+        return read_element(frame), []
+    columns, unread = {}, []
+    for name in frame.attrs["column-order"]:
+        try:
+            columns[name] = read_element(frame[name])
+        except ValueError:
+            unread.append(name)
+    return pd.DataFrame(columns, pd.RangeIndex(len(index))).set_axis(index), unread

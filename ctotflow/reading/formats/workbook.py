@@ -1,0 +1,85 @@
+"""Excel workbooks, read row by row so that a stray far cell costs nothing."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ctotflow.errors import InputError
+from ctotflow.names import find, listed, plain
+from ctotflow.reading.formats.header import HEAD_LINES, check_upright, header_row
+from ctotflow.reading.formats.packing import BLOCK_BYTES
+from ctotflow.reading.table import Table, check_size, column_names
+
+LAST_ROW = 1_048_576
+MERGED = re.compile(rb"mergeCell ref=[\"']([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)[\"']")
+LONGEST_MERGE_TAG = 64
+
+
+def read_workbook(path: Path, wanted: str | None, name: str | None, decimal: str | None) -> Table:
+    import openpyxl
+
+    # Its warnings are about styles and extensions, which are not read.
+    with (
+        warnings.catch_warnings(action="ignore"),
+        path.open("rb") as file,
+        closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+    ):
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        names = [find(name, sheets, "sheet")] if name else list(sheets)
+        heads = {name: _head(sheets[name]) for name in names}
+        named = [
+            n for n in names if wanted and any(plain(wanted) in map(plain, r) for r in heads[n])
+        ]
+        if len(named) > 1:
+            raise InputError(
+                f"The sheets {listed(named)} all have {wanted!r}. Choose with --sheet."
+            )
+        chosen = (named or [name for name in names if any(map(any, heads[name]))] or names)[0]
+        first = header_row(heads[chosen], wanted)
+        check_upright(heads[chosen][first], wanted)
+        columns = _body(sheets[chosen], heads[chosen], first)
+    notes = [f"The sheet {chosen!r} was read."] * (len(names) > 1)
+    return Table(columns, numbered=True, decimal=decimal, notes=notes)
+
+
+def _head(sheet: Any) -> list[list[str]]:
+    sheet.reset_dimensions()
+    rows = sheet.iter_rows(max_row=HEAD_LINES, values_only=True)
+    return [["" if cell is None else str(cell).strip() for cell in row] for row in rows]
+
+
+def _body(sheet: Any, head: list[list[str]], first: int) -> pd.DataFrame:
+    """The columns that have a name, or a value near the top. The index holds the lines."""
+    from openpyxl.utils import column_index_from_string
+
+    used = sorted({i for row in head[first:] for i, cell in enumerate(row) if cell})
+    rows = sheet.iter_rows(first + 2, LAST_ROW, max_col=used[-1] + 1, values_only=True)
+    cells, previous = {}, None
+    for line, row in enumerate(rows, start=first + 2):
+        # The rows that a file skips are all one object.
+        if row is not previous and any(row[i] is not None for i in used):
+            cells[line] = [None if row[i] == "" else row[i] for i in used]
+            if not len(cells) % 10_000:
+                check_size(len(cells), len(used))
+        previous = row
+    table = pd.DataFrame(list(cells.values()), list(cells), used, dtype=object)
+    for letters, top, bottom in _merged(sheet):
+        if (column := column_index_from_string(letters) - 1) in table and top in cells:
+            table.loc[top:bottom, column] = table.at[top, column]
+    names = column_names([*head[first], *[""] * used[-1]])
+    return table.set_axis([names[i] for i in used], axis=1).dropna(how="all").infer_objects()
+
+
+def _merged(sheet: Any) -> Iterator[tuple[str, int, int]]:
+    """The column and rows of each merged range. openpyxl gives those only with every cell."""
+    with sheet._get_source() as xml:
+        text = b""
+        while block := xml.read(BLOCK_BYTES):
+            text = text[-LONGEST_MERGE_TAG:] + block
+            for letters, top, bottom in MERGED.findall(text):
+                yield letters.decode(), int(top), int(bottom)

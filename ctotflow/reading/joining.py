@@ -1,0 +1,149 @@
+"""Several sources as one table, such as a file for each time point."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ctotflow.errors import InputError
+from ctotflow.names import listed
+from ctotflow.reading.formats.header import transposed
+from ctotflow.reading.formats.packing import bare_name
+from ctotflow.reading.numerals import is_missing, to_numbers
+from ctotflow.reading.table import Caution, Matrix, Part, Table, check_size
+
+BARCODE = re.compile(r"[ACGT]{10,}")
+# The mean of a component that was computed from these rows alone, in its deviations.
+CENTRED = 1e-3
+
+
+def source_names(sources: Sequence[Any]) -> list[str]:
+    """The files' names, with as many of their folders as tell them apart."""
+    paths = [
+        Path(source).expanduser().absolute() if isinstance(source, str | PathLike) else Path(str(i))
+        for i, source in enumerate(sources, start=1)
+    ]
+    if twice := [path for path, n in Counter(map(Path.resolve, paths)).items() if n > 1]:
+        raise InputError(f"{twice[0]} is named twice. Name each file once.")
+    depth = 1
+    while len(set(names := ["/".join(path.parts[-depth:]) for path in paths])) < len(paths):
+        depth += 1
+    return names
+
+
+def stem(name: str) -> str:
+    """A file's name without its suffixes. The .5 of E8.5 is none."""
+    return re.sub(r"\.[^\W\d]\w*$", "", str(Path(name).with_name(bare_name(Path(name)).name)))
+
+
+def joined(tables: list[Table], names: list[str], was_obsm_named: bool) -> tuple[Table, str]:
+    """The rows of all in turn, and the name of the new column that says where each is from."""
+    sizes = [len(table.columns) for table in tables]
+    check_size(sum(sizes), max(table.columns.shape[1] for table in tables))
+    for table, name in zip(tables, names, strict=True):
+        if np.mean([bool(BARCODE.search(column)) for column in table.columns]) > 0.5:
+            raise transposed(f"the columns of {name} are barcodes")
+    is_mixed = len({table.decimal for table in tables}) > 1
+    frames = [_with_numbers(table) if is_mixed else table.columns for table in tables]
+    # A column that is empty in one file must not decide the type of the whole.
+    columns = pd.concat([frame.dropna(axis=1, how="all") for frame in frames])
+    origin = "ctotflow_file" if "file" in columns else "file"
+    columns = columns.assign(**{origin: np.repeat(names, sizes)})
+    partial = [name for name in columns if not all(name in frame for frame in frames)]
+    spare = dict.fromkeys(partial, "missing from some files")
+    for table in tables:
+        spare |= table.spare
+    matrix, notes = _stacked([table.matrix for table in tables], names, was_obsm_named)
+    ends = np.cumsum(sizes).tolist()
+    parts = [
+        Part(name, slice(end - size, end), table.numbered)
+        for name, end, size, table in zip(names, ends, sizes, tables, strict=True)
+    ]
+    if len({table.normalize for table in tables}) > 1:
+        raise InputError("Some of the files are FCS and some are not. Export them all alike.")
+    decimal, notes = None if is_mixed else tables[0].decimal, _notes(tables, names) + notes
+    whole = replace(
+        tables[0],
+        columns=columns,
+        matrix=matrix,
+        decimal=decimal,
+        notes=notes,
+        spare=spare,
+        parts=parts,
+        cells=[name for table in tables for name in table.cells or ()] or None,
+    )
+    return whole, origin
+
+
+def _with_numbers(table: Table) -> pd.DataFrame:
+    """Text that only its own file's decimal mark can read, as numbers."""
+    columns = table.columns.copy()
+    for name, column in table.columns.select_dtypes(exclude=["number", "bool"]).items():
+        numbers = to_numbers(column, table.decimal or ".")
+        if numbers.isna().equals(is_missing(column)) and (numbers % 1).any():
+            columns[name] = numbers
+    return columns
+
+
+def _notes(tables: list[Table], names: list[str]) -> list[str]:
+    """Each note once. Files that were not read alike are worth a warning."""
+    notes: list[str] = []
+    for note in dict.fromkeys(note for table in tables for note in table.notes):
+        concerned = [name for name, t in zip(names, tables, strict=True) if note in t.notes]
+        is_uneven = tables[0].normalize is not None or isinstance(note, Caution)
+        kind = Caution if is_uneven else str
+        notes.append(note if concerned == names else kind(f"{', '.join(concerned)}: {note}"))
+    return notes
+
+
+def _stacked(
+    given: list[Matrix | None], names: list[str], was_obsm_named: bool
+) -> tuple[Matrix | None, list[str]]:
+    origins = [matrix.origin if matrix else "columns" for matrix in given]
+    if len(set(origins)) > 1:
+        found = "; ".join(f"{name}: {origin}" for name, origin in zip(names, origins, strict=True))
+        raise InputError(
+            f"The files keep their coordinates in different places ({found}). Choose one that all "
+            "have, such as --obsm X, or save them alike."
+        )
+    if not (matrices := [matrix for matrix in given if matrix]):
+        return None, []
+    first, notes = matrices[0], list[str]()
+    if first.obsm and all(_is_centred(matrix.values) for matrix in matrices):
+        doubt = (
+            f"{first.obsm} is centred within each file, so it was computed for each alone, and its "
+            "axes do not match between files. Use the genes, with --obsm X."
+        )
+        if not was_obsm_named:
+            raise InputError(doubt)
+        notes.append(Caution(doubt))
+    parts, shared = [matrix.values for matrix in matrices], list(first.names)
+    if any(list(matrix.names) != shared for matrix in matrices):
+        places = [{name: i for i, name in enumerate(matrix.names)} for matrix in matrices]
+        shared = [name for name in places[0] if all(name in own for own in places)]
+        if not shared:
+            raise InputError(f"The files {listed(names)} share no feature. Name their genes alike.")
+        parts = [x[:, [own[n] for n in shared]] for x, own in zip(parts, places, strict=True)]
+        if lost := len(set().union(*places)) - len(shared):
+            notes.append(f"Left out, as missing from some files: {lost:,} features.")
+    is_sparse = any(map(sparse.issparse, parts))
+    values = (
+        sparse.vstack(list(map(sparse.csr_array, parts)), "csr") if is_sparse else np.vstack(parts)
+    )
+    is_whole = all(list(matrix.names) == shared for matrix in matrices)
+    return first._replace(values=values, names=shared, is_whole=is_whole), notes
+
+
+def _is_centred(values: Any) -> bool:
+    if sparse.issparse(values):
+        return False
+    return bool(
+        (np.abs(values.mean(axis=0, dtype=np.float64)) <= CENTRED * values.std(axis=0)).all()
+    )

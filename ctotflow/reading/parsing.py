@@ -1,0 +1,217 @@
+"""From sources and the user's options to the rows, coordinates and times to use."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_string_dtype
+
+from ctotflow.arrays import Ints
+from ctotflow.checks import check_choice, check_positive, check_whole
+from ctotflow.errors import InputError
+from ctotflow.names import find, listed, plain
+from ctotflow.reading.durations import times_in_names
+from ctotflow.reading.features import chosen_places, coordinates, described, matching
+from ctotflow.reading.formats.header import transposed
+from ctotflow.reading.formats.opening import Format
+from ctotflow.reading.joining import joined, source_names, stem
+from ctotflow.reading.numerals import as_text, to_numbers
+from ctotflow.reading.rows import asked_for, far_rows, summary_rows, untimed_rows, unusable_rows
+from ctotflow.reading.schedule import Schedule, schedule
+from ctotflow.reading.table import Matrix, Table
+
+COMPONENTS = 50
+NORMALIZATIONS = ("counts", "arcsinh", "none")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Format):
+    """The arguments of `ctotflow.read`, which describes them."""
+
+    time: str | None = None
+    end: str | None = None
+    mapping: Mapping[Any, Any] | None = None
+    bins: int | None = None
+    day_first: bool | None = None
+    exclude: Sequence[str] | None = None
+    only: Mapping[str, Any] | None = None
+    skip: Mapping[str, Any] | None = None
+    normalize: str | None = None
+    cofactor: float | None = None
+    components: int = COMPONENTS
+    standardize: bool = False
+    drop_missing: bool = False
+
+    def __post_init__(self) -> None:
+        check_whole("components", self.components)
+        if self.normalize is not None:
+            check_choice("normalization", self.normalize, NORMALIZATIONS)
+        if self.cofactor is not None:
+            check_positive("cofactor", self.cofactor)
+        for name in ("mapping", "only", "skip"):
+            if not isinstance(getattr(self, name), Mapping | pd.Series | None):
+                raise InputError(f"{name} must be a dictionary, not {getattr(self, name)!r}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    """A source, understood.
+
+    Attributes:
+        columns: Those that are not features, for every row of the input.
+        genes: The columns of ``matrix`` to use. Counts keep the others, for their totals.
+        rows: The rows of the input that are used. ``schedule`` describes these.
+        cells: An AnnData's names for the rows of the input.
+        slices: The rows that came from each source.
+        usual_normalization: What the format's values need, unless the options say otherwise.
+    """
+
+    columns: pd.DataFrame
+    matrix: Matrix
+    genes: Sequence[int]
+    rows: Ints
+    cells: list[str] | None
+    slices: list[slice]
+    schedule: Schedule
+    time: str
+    options: Options
+    usual_normalization: str | None
+    notes: list[str]
+
+    def only(self, chosen: np.ndarray) -> "Parsed":
+        plan = replace(self.schedule, membership=self.schedule.membership[chosen])
+        return replace(self, rows=self.rows[chosen], schedule=plan)
+
+    def rows_by_snapshot(self) -> list[Ints]:
+        return [self.rows[self.schedule.membership == j] for j in range(len(self.schedule.labels))]
+
+
+def parse(source: Any, options: Options) -> Parsed:
+    options = replace(options, features=_names(options.features), exclude=_names(options.exclude))
+    table, origin = _open(source, options)
+    columns, features = table.columns, options.features or ()
+    clock = _clock(table, options, origin)
+    only, skip = options.only or {}, options.skip or {}
+    names = [*columns, *(table.matrix.names if table.matrix else ())]
+    taken = {*clock, origin, *(names[i] for i in matching(options.exclude or (), names))}
+    taken |= {find(name, columns) for name in (*only, *skip) if not table.matrix}
+
+    asked, notes = _asked(table, clock[0], only, skip)
+    usable = asked & ~untimed_rows(table, clock, asked, options.drop_missing)
+    if table.matrix and options.normalize == "counts":
+        matrix, genes = table.matrix, chosen_places(table.matrix, features, taken)
+    else:
+        matrix, left_out = coordinates(
+            table, features, taken, np.flatnonzero(asked), columns[clock[0]]
+        )
+        genes, notes = list(range(len(matrix.names))), notes + left_out
+    usable &= ~unusable_rows(table, matrix, asked, options.drop_missing)
+    if not usable.any():
+        raise InputError("Every row lacks a value. Leave out the emptiest columns with --exclude.")
+    # A logarithm tames any value.
+    if (options.normalize or table.normalize or "none") == "none":
+        far, cautions = far_rows(table, matrix, usable, options.drop_missing, options.standardize)
+        usable, notes = usable & ~far, notes + cautions
+    if dropped := np.count_nonzero(asked & ~usable):
+        notes.append(f"Rows left out for missing, infinite or fill values: {dropped:,}.")
+
+    rows = np.flatnonzero(usable)
+    plan = _schedule(table, clock, rows, options, is_by_file=clock == [origin])
+    others = described(table, set(matrix.names) - set(clock))
+    notes = [*table.notes, *notes, *plan.notes]
+    return Parsed(
+        others,
+        matrix,
+        genes,
+        rows,
+        table.cells,
+        table.slices,
+        plan,
+        clock[0],
+        options,
+        table.normalize,
+        notes,
+    )
+
+
+def _open(source: Any, options: Options) -> tuple[Table, str]:
+    """The table and, if it has several sources, the column that names them."""
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    needs_genes = options.normalize in ("counts", "arcsinh")
+    if not sources:
+        raise InputError("The list of sources is empty. Name a file for each snapshot.")
+    if len(sources) == 1:
+        return options.open(sources[0], options.time, needs_genes=needs_genes), ""
+    names, tables = source_names(sources), []
+    for name, each in zip(names, sources, strict=True):
+        try:
+            tables.append(options.open(each, options.time, needs_genes=needs_genes))
+        except InputError as error:
+            raise (
+                error if name in str(error) else InputError(f"{name}: {error}")
+            ) from error.__cause__
+    return joined(tables, names, was_obsm_named=bool(options.obsm))
+
+
+def _clock(table: Table, options: Options, origin: str) -> list[str]:
+    """The column of the times, and that of their ends if there is one."""
+    columns = table.columns
+    if options.time is None:
+        if options.end is not None or not origin:
+            raise InputError(
+                "Name the column that tells each row's snapshot with --time, or give a file for "
+                f"each snapshot. The columns are: {listed(columns)}."
+            )
+        return [origin]
+    time = plain(options.time)
+    if time not in map(plain, columns) and time in map(plain, columns.iloc[:, 0]):
+        raise transposed(f"{options.time!r} is a row")
+    return [find(name, columns) for name in (options.time, options.end) if name is not None]
+
+
+def _asked(
+    table: Table, time: str, only: Mapping[str, Any], skip: Mapping[str, Any]
+) -> tuple[np.ndarray, list[str]]:
+    asked, notes = asked_for(table, only, skip), []
+    if not asked.all():
+        notes.append(f"Rows used, as asked: {asked.sum():,} of {len(asked):,}.")
+    if (summaries := summary_rows(table, time) & asked).any():
+        rows = np.flatnonzero(summaries)
+        places = ", ".join(map(table.place, rows[:3])) + ", …" * (len(rows) > 3)
+        notes.append(f"Left out, as a total or other summary of the rows: {places}.")
+    return asked & ~summaries, notes
+
+
+def _schedule(
+    table: Table, clock: list[str], rows: Ints, options: Options, is_by_file: bool
+) -> Schedule:
+    labels = [_labels(table.columns[name].iloc[rows], table.decimal or ".") for name in clock]
+    mapping = {} if options.mapping is None else dict(options.mapping)
+    if is_by_file:
+        stems = {name: stem(name) for name in labels[0].unique()}
+        labels = [labels[0].map(stems)]
+        given = {
+            find(stems.get(key, key), stems.values(), "file"): time for key, time in mapping.items()
+        }
+        mapping = times_in_names([name for name in stems.values() if name not in given]) | given
+    elif mapping and len(rows) < len(table.columns):
+        # A label may be mapped although its rows were left out.
+        used, every = (
+            set(map(plain, as_text(c).unique())) for c in (labels[0], table.columns[clock[0]])
+        )
+        mapping = {key: time for key, time in mapping.items() if plain(key) not in every - used}
+    return schedule(labels, mapping, options.bins, options.day_first)
+
+
+def _labels(column: pd.Series, decimal: str) -> pd.Series:
+    """In a plain number such as 1,500, a comma means what it does in the rest of the table."""
+    if is_string_dtype(column) and column.str.contains(",").any():
+        numbers = to_numbers(column, decimal)
+        return column if numbers.hasnans else numbers
+    return column
+
+
+def _names(given: Any) -> list[str]:
+    return [] if given is None else [str(given)] if np.isscalar(given) else list(map(str, given))

@@ -1,0 +1,156 @@
+"""Choosing the rows to use: those asked for, less summaries and those with unusable values."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype, is_scalar
+from scipy import sparse
+
+from ctotflow.arrays import Floats
+from ctotflow.checks import LARGEST_VALUE
+from ctotflow.errors import InputError
+from ctotflow.names import find
+from ctotflow.outliers import IMPOSSIBLE, SUSPECT, extremes
+from ctotflow.reading.numerals import MISSING, as_text, is_missing, to_numbers
+from ctotflow.reading.table import Caution, Matrix, Table
+
+DROP_THEM = "Correct them, or leave out the rows with --drop-missing or the column with --exclude."
+TOTAL = r"(sub|grand )?totals?|sum(me|ma)?|mean|average|avg|gesamt\w*|mittelwert|moyenne"
+STATISTIC = re.compile(
+    rf"(.*[\s_])?({TOTAL})\W*|({TOTAL})[\s_:].*|median|s\.?d\.?|st\.?d\w*( dev\w*)?|s\.?e\.?m\.?|"
+    r"standard \w+|var(iance)?|min(imum)?|max(imum)?|count|all|overall|(25|50|75)%",
+    re.I,
+)
+# A summary agrees with the rows to this share of their deviation, which allows for rounding.
+AGREEMENT = 0.02
+MOST_SUMMARIES = 250
+
+
+def asked_for(table: Table, only: Mapping[str, Any], skip: Mapping[str, Any]) -> np.ndarray:
+    """The rows that have one of the values in every column of ``only``, and none in ``skip``."""
+    asked = np.ones(len(table.columns), dtype=bool)
+    for conditions, is_wanted in ((only, True), (skip, False)):
+        for name, values in conditions.items():
+            asked &= _holds(table.columns[find(name, table.columns)], values) == is_wanted
+    if not asked.any():
+        raise InputError("No row is left. Name more with --only, or fewer with --skip.")
+    return asked
+
+
+def _holds(column: pd.Series, values: Any) -> np.ndarray:
+    codes, labels = pd.factorize(as_text(column.astype(str).where(column.notna())))
+    numbers, found = to_numbers(pd.Series(labels, dtype=object), "."), np.zeros(len(labels), bool)
+    for value in [values] if is_scalar(values) or values is None else values:
+        text = str(value).strip()
+        matches = (labels == text) | (numbers == to_numbers(pd.Series([text]), ".")[0]).to_numpy()
+        if not matches.any() and text.lower() in MISSING:
+            matches = labels.str.lower().isin(MISSING)
+        elif not matches.any():
+            matches = labels == find(text, labels, f"{column.name!r} of")
+        found |= matches
+    return found[codes]
+
+
+def summary_rows(table: Table, time: str) -> np.ndarray:
+    """The rows that sum up others, as a spreadsheet's totals and means do."""
+    if table.matrix:
+        return np.zeros(len(table.columns), dtype=bool)
+    return np.concatenate([_summaries(table.columns.iloc[rows], time) for rows in table.slices])
+
+
+def _summaries(columns: pd.DataFrame, time: str) -> np.ndarray:
+    """A row is one by its label and its place at an end, or by its label and its values.
+
+    Without a label, the last row is one by its values, if no other row has its time.
+    """
+    times, repeats = as_text(columns[time]), np.zeros(len(columns), dtype=int)
+    for _, column in columns.items():
+        if not is_numeric_dtype(column):
+            codes, labels = pd.factorize(column)
+            named = np.isin(codes, [i for i, x in enumerate(labels) if STATISTIC.fullmatch(str(x))])
+            repeats[named] = np.bincount(codes[named])[codes[named]]
+    found = np.logical_and.accumulate(repeats[::-1] == 1)[::-1].copy()
+    if found.mean() > 1 / 4:
+        found[:] = False
+    # A label with more rows than there are snapshots is a category, such as total RNA.
+    suspects = (repeats > 0) & (repeats <= times.nunique()) & ~found
+    suspects[-1] |= (times == times.iloc[-1]).sum() == 1 or not times.iloc[-1]
+    if suspects.any() and len(numbers := columns.drop(columns=time).select_dtypes("number").T):
+        values, is_plain = numbers.T.to_numpy(np.float64, na_value=np.nan), ~(suspects | found)
+        runs = np.cumsum(~is_plain)
+        for row in np.flatnonzero(suspects)[-MOST_SUMMARIES:]:
+            groups = is_plain, is_plain & (runs == runs[row] - 1), is_plain & (runs == runs[row])
+            found[row] |= any(_sums_up(values[row], values[group]) for group in groups)
+    return found
+
+
+def _sums_up(row: Floats, others: Floats) -> bool:
+    known = np.isfinite(row) & np.isfinite(others).any(axis=0)
+    if len(others) < 3 or not known.any():
+        return False
+    row, others = row[known], np.ma.masked_invalid(others[:, known])
+    slack = AGREEMENT * others.std(axis=0)
+    agreements = (np.abs(row - x) <= slack for x in (others.sum(axis=0), others.mean(axis=0)))
+    return any(agrees.mean() > 0.5 for agrees in agreements)
+
+
+def untimed_rows(table: Table, clock: list[str], asked: np.ndarray, drop: bool) -> np.ndarray:
+    untimed = np.array([is_missing(table.columns[name]) for name in clock]) & asked
+    if untimed.any() and not drop:
+        which, row = np.argwhere(untimed)[0]
+        raise InputError(
+            f"The column {clock[which]!r} has no time in {table.place(row)}. Correct that, or "
+            "leave such rows out with --drop-missing."
+        )
+    return np.logical_or.reduce(untimed)
+
+
+def unusable_rows(
+    table: Table, matrix: Matrix, asked: np.ndarray, drop: bool, remedy: str = DROP_THEM
+) -> np.ndarray:
+    """Which rows hold a missing or infinite value. Unless they may be dropped, that is an error."""
+    values = matrix.values
+    if sparse.issparse(values):
+        entries = np.flatnonzero(~(np.abs(values.data) <= np.float64(LARGEST_VALUE)))
+        rows, columns = values.indptr.searchsorted(entries, "right") - 1, values.indices[entries]
+    else:
+        rows, columns = np.nonzero(~(np.abs(values) <= np.float64(LARGEST_VALUE)))
+    rows, columns = rows[asked[rows]], columns[asked[rows]]
+    unusable = np.isin(np.arange(values.shape[0]), rows)
+    if rows.size and not drop:
+        row, name = rows[0], matrix.names[columns[0]]
+        cell = values[row, columns[0]] if table.matrix else table.columns[name].iloc[row]
+        what = (
+            "has no value"
+            if pd.isna(cell)
+            else f"holds {str(cell)[:40]!r}, which is no finite number,"
+        )
+        raise InputError(
+            f"The column {name!r} {what} in {table.place(row)}. In all, {unusable.sum():,} of "
+            f"{len(unusable):,} rows have such values. {remedy}"
+        )
+    return unusable
+
+
+def far_rows(
+    table: Table, matrix: Matrix, asked: np.ndarray, drop: bool, standardize: bool
+) -> tuple[np.ndarray, list[str]]:
+    """Which rows hold a fill value, as for `unusable_rows`, and a caution if one may."""
+    rows, far = np.flatnonzero(asked), np.zeros_like(asked)
+    columns, distances = extremes(matrix.values, rows, own_units=standardize)
+    far[rows] = distances > IMPOSSIBLE
+    worst = np.where(far[rows] & drop, 0, distances).argmax()
+    if distances[worst] <= SUSPECT or (drop and far[rows[worst]]):
+        return far, []
+    row, column = rows[worst], columns[worst]
+    fact = (
+        f"The column {matrix.names[column]!r} holds {matrix.values[row, column]:g} in "
+        f"{table.place(row)}, which is {distances[worst]:.3g} times as far out as other values."
+    )
+    if far[row]:
+        raise InputError(f"{fact} In all, {far.sum():,} rows have such fill values. {DROP_THEM}")
+    remedy = "If it is a mistake or a code for 'missing', blank it and add --drop-missing."
+    return far, [Caution(f"{fact} It may distort the result. {remedy}")]

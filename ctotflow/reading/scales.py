@@ -1,0 +1,52 @@
+"""Signs that features, as they stand, are unfit for Euclidean distances."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ctotflow.normalization import entries
+from ctotflow.reading.column_names import is_reduction
+from ctotflow.reading.projection import variances
+from ctotflow.reading.table import Caution, Matrix
+
+# Columns whose deviations differ more than this are unlikely to share a unit.
+UNEVEN_SCALES = 30
+# Genes differ that much too, but no few of them hold half of all the variance.
+FEW_COLUMNS, DOMINANT_SCALE = 5, 10
+FEWEST_GENES, LEAST_RAW_COUNT = 10, 3
+
+
+def raw_values(sample: Any, matrix: Matrix) -> Iterator[Caution]:
+    values = entries(sample)
+    if not values.size or matrix.obsm:
+        return
+    may_be_genes = matrix.origin != "columns" or sample.shape[1] >= FEWEST_GENES
+    is_count = values.min() >= 0 and values.max() >= LEAST_RAW_COUNT and not (values % 1).any()
+    if may_be_genes and is_count and (sparse.issparse(sample) or values.min() < values.max() / 10):
+        yield Caution(
+            "The features look like raw counts, and were used as they are, so the depth of "
+            "sequencing may pass for change. Add --normalize counts, or --normalize none if they "
+            "are not counts."
+        )
+
+
+def uneven_scales(sample: Any, names: Sequence[str], is_wide: bool) -> Iterator[Caution]:
+    spreads = np.sqrt(variances(sample))
+    order = [i for i in np.argsort(-spreads) if spreads[i] > 0]
+    if len(order) < 2 or is_reduction(names):
+        return
+    widest, typical, narrowest = order[0], order[len(order) // 2], order[-1]
+    few_rule = (spreads[order[:FEW_COLUMNS]] ** 2).sum() > (spreads**2).sum() / 2
+    if few_rule and spreads[widest] >= DOMINANT_SCALE * spreads[typical] and len(order) > 2:
+        other = typical
+    elif not is_wide and spreads[widest] >= UNEVEN_SCALES * spreads[narrowest]:
+        other = narrowest
+    else:
+        return
+    yield Caution(
+        f"{names[widest]!r} varies {spreads[widest] / spreads[other]:,.0f} times as much as "
+        f"{names[other]!r}, and weighs that much more. If it is no coordinate, leave it out with "
+        "--exclude. If their units differ, use --standardize."
+    )

@@ -1,0 +1,114 @@
+"""An annotated copy of an h5ad file or a zarr store.
+
+Its bytes are copied and only our own elements written, so no matrix is held in memory, and what
+another version of anndata or pandas saved stays as it was.
+"""
+
+import shutil
+import warnings
+import zipfile
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ctotflow.errors import InputError
+from ctotflow.reading.features import OUR_OUTPUT
+from ctotflow.reading.formats.packing import unpacked
+from ctotflow.reading.formats.stored import is_old_layout, opened, read_element
+from ctotflow.reading.observations import Observations
+from ctotflow.reading.table import check_bytes
+from ctotflow.report.annotate import KEY, VELOCITY_KEY, Annotation
+
+
+def prepare_copy(source: Path, path: Path, data: Observations, rows: slice) -> None:
+    """Copy, and write empty times, so that what could go wrong does so before any training."""
+    try:
+        with unpacked(source) as original:
+            _copy(original, path)
+        blank = SimpleNamespace(times=np.full(len(data.rows), np.nan))
+        _write(path, Annotation.of(data, blank, ())._replace(obsm={}).at(rows))
+    except OSError as error:
+        raise InputError(
+            f"The annotated copy of {source.name} cannot be written ({error}). Make room for it, "
+            "or choose another --out."
+        ) from error
+    except Exception as error:
+        raise InputError(
+            f"{source.name} cannot be annotated ({error}). Open it with the anndata that wrote it, "
+            "and save it again."
+        ) from error
+
+
+def annotate_copy(path: Path, data: Observations, result: Any, rows: slice) -> None:
+    with opened(path) as root:
+        keys = list(root.get("obsm", ()))
+    _write(path, Annotation.of(data, result, keys).at(rows))
+
+
+def _copy(source: Path, path: Path) -> None:
+    import anndata
+
+    with opened(source) as root:
+        is_old = is_old_layout(root)
+    if is_old:
+        # An old layout cannot take new elements.
+        with warnings.catch_warnings(action="ignore"), _any_strings():
+            if path.suffix == ".zarr":
+                anndata.read_zarr(source).write_zarr(path)
+            else:
+                anndata.read_h5ad(source).write_h5ad(path)
+    elif source.is_dir():
+        # Not copytree, which would make the copy of a read-only store read-only too.
+        for file in filter(Path.is_file, source.rglob("*")):
+            (target := path / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, target)
+    elif path.suffix == ".zarr":
+        with zipfile.ZipFile(source) as archive:
+            check_bytes(sum(member.file_size for member in archive.infolist()))
+            archive.extractall(path)
+    else:
+        shutil.copyfile(source, path)
+
+
+def _write(path: Path, annotation: Annotation) -> None:
+    from anndata.io import write_elem
+
+    with opened(path, "r+") as root, _any_strings():
+        for name in ("obsm", "uns"):
+            if name not in root:
+                write_elem(root, name, {})
+        obs, order = root["obs"], list(root["obs"].attrs["column-order"])
+        for name, new in annotation.renaming(order, _earlier_columns(root["uns"])).items():
+            if new is not None:
+                write_elem(obs, new, read_element(obs[name]))
+                order[order.index(name)] = new
+            else:
+                order.remove(name)
+            del obs[name]
+        for name, values in annotation.obs.items():
+            write_elem(obs, name, values)
+        obs.attrs["column-order"] = [*order, *annotation.obs]
+        if VELOCITY_KEY in root["obsm"]:
+            del root["obsm"][VELOCITY_KEY]
+        for key, values in annotation.obsm.items():
+            write_elem(root["obsm"], key, values)
+        write_elem(root["uns"], KEY, annotation.summary)
+        if path.is_dir():
+            import zarr
+
+            # Readers trust this index, and would not see our elements without it.
+            zarr.consolidate_metadata(path, zarr_format=root.metadata.zarr_format)
+
+
+def _earlier_columns(uns: Any) -> list[str]:
+    if KEY not in uns:
+        return []
+    return list(read_element(uns[KEY]["columns"]) if "columns" in uns[KEY] else OUR_OUTPUT)
+
+
+def _any_strings() -> Any:
+    import anndata
+
+    return anndata.settings.override(allow_write_nullable_strings=True)
