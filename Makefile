@@ -6,13 +6,16 @@ INSTALLED := $(VENV)/.installed
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
 .PHONY: $(EXPERIMENTS) tables figures smoke
-.PHONY: run test lint check-wheel bench bench-fit picture readings install clean
+.PHONY: run test test-newest lint check-wheel bench bench-fit bench-fates picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
 	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+test-newest:  ## users' files, on the newest Python here and the newest libraries
+	$(PYTHON) scripts/test_newest.py $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -36,6 +39,9 @@ bench: $(INSTALLED)  ## speed against a plain script; wants a quiet machine
 bench-fit: $(INSTALLED)  ## the cost of ctot_auto, and of large files; wants a quiet machine
 	$(BIN)/python -m scripts.bench_fit
 
+bench-fates: $(INSTALLED)  ## fates beside plain rivals
+	$(BIN)/python -m scripts.bench_fates
+
 picture: $(INSTALLED)  ## the picture in the README
 	$(BIN)/python -m scripts.picture
 
@@ -46,7 +52,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --editable '.[dev]'
+	$(BIN)/python scripts/install.py
 	touch $@
 
 clean:  ## drop compiled kernels and the caches of tools

@@ -167,12 +167,12 @@ def processor() -> str:
     return names[0] if names else platform.machine()
 
 
-def publish(target: str, lines: Sequence[str]) -> None:
+def publish(target: str, lines: Sequence[str], page: Path = PAGE) -> None:
     """Replace the table that the page marks with this make target."""
     memory = psutil.virtual_memory().total / 2**30
     machine = f"On {usable_cores()} cores ({processor()}) with {memory:.0f} GiB of memory:\n"
-    before, start, rest = PAGE.read_text("utf-8").partition(f"<!-- make {target} -->\n")
-    write_text(PAGE, before + start + "\n".join([machine, *lines, END]) + rest.partition(END)[2])
+    before, start, rest = page.read_text("utf-8").partition(f"<!-- make {target} -->\n")
+    write_text(page, before + start + "\n".join([machine, *lines, END]) + rest.partition(END)[2])
 
 
 def main(chosen: Sequence[str]) -> None:

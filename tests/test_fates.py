@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import ctotflow as ct
 from ctotflow.dynamics.fates import fates
 from ctotflow.dynamics.landmarks import Landmarks
 
@@ -36,8 +37,9 @@ def test_a_trunk_has_the_shares_of_its_branches(rng, share):
             + np.c_[0 * ends, parting(side, ends) - parting(side, starts)]
         )
 
-    found = fates(x, np.zeros(300), landmarks, kinds, carry, 1)
+    found = fates(x, np.zeros(300), landmarks, kinds, carry)
     assert_allclose(found.sum(axis=1), 1)
+    assert found[0].std() < 0.1
     assert found[0].mean() == pytest.approx(share, abs=0.05)
 
 
@@ -46,7 +48,7 @@ def test_separate_lanes_keep_their_fates_though_one_is_thin(rng, instants):
     times = rng.choice(np.linspace(0, 1, instants), 3000) if instants else rng.random(3000)
     landmarks, kinds = lanes(rng, lambda lane, _: 2 * lane, [0.97, 0.03], times)
     x, starts = np.array([[0, 0], [0, 2], [3, 2]]), np.array([0, 0, 1.0])
-    found = fates(x, starts, landmarks, kinds, rightward, 1)
+    found = fates(x, starts, landmarks, kinds, rightward)
     assert_allclose(found, [[1, 0], [0, 1], [0, 1]], atol=0.02)
 
 
@@ -54,5 +56,72 @@ def test_only_the_last_instant_votes_however_small_the_first(rng):
     times = np.repeat([0.0, 1.0], [10, 990])
     landmarks = Landmarks(np.arange(1000), rng.normal(size=(1000, 2)), times)
     kinds = pd.Categorical(np.where(times, "old", "young"))
-    found = fates(landmarks.points[:10], times[:10], landmarks, kinds, lambda x, *_: x, 1)
+    found = fates(landmarks.points[:10], times[:10], landmarks, kinds, lambda x, *_: x)
     assert_allclose(found["old"], 1)
+
+
+def side_by_side(rng, dimension, shares):
+    """Types that mature along the first axis and never convert, in three snapshots."""
+    day = np.repeat([0, 1, 2], 1000)
+    kind, times = rng.choice(len(shares), len(day), p=shares), day + rng.uniform(0, 1, len(day))
+    x = rng.normal(0, 1, (len(day), dimension))
+    x[:, 0] += 5 * times
+    if dimension > len(shares):
+        x[np.arange(len(day)), 1 + kind] += 6
+    else:
+        x[:, 1] += 8.5 * kind
+    return x, day, kind, times
+
+
+@pytest.mark.parametrize("dimension", [2, 10, 50])
+def test_rare_types_keep_their_fates_though_their_times_and_paths_are_wrong(rng, dimension):
+    x, day, kind, times = side_by_side(rng, dimension, [0.05, 0.55, 0.02, 0.28, 0.1])
+    # As Step 1 may, this puts a rare type at the start of each interval.
+    times = np.where(kind == 2, day + rng.uniform(0, 0.1, len(day)), times)
+    common = x[kind == 1].mean(axis=0)
+
+    def carry(x, starts, ends):
+        # As a flow then does, this merges every type into the largest near the end.
+        moved = x.copy()
+        moved[ends > 2.8, 1:6] = common[1:6]
+        moved[:, 0] = x[:, 0] + 5 * (ends - starts)
+        return moved
+
+    new, _, new_kind, new_times = (part[:1000] for part in side_by_side(rng, dimension, [0.2] * 5))
+    landmarks = Landmarks(np.arange(len(x)), x, times, day)
+    found = fates(new, new_times, landmarks, pd.Categorical(kind), carry)
+    assert min(found[k][new_kind == k].mean() for k in range(5)) > 0.9
+
+
+def test_a_type_that_arises_across_a_gap_comes_from_the_one_that_shrinks(rng):
+    day, draw = np.repeat([0, 1], 500), rng.random(1000)
+    kind = np.select([draw < 0.1, (draw < 0.55) & (day == 1)], ["other", "new"], "stem")
+    x = rng.normal(size=(1000, 2)) + 12 * np.c_[kind == "new", kind == "other"]
+
+    def carry(x, starts, ends):
+        return x + np.outer((x[:, 0] > 0) * (ends - starts), [12, 0])
+
+    landmarks = Landmarks(np.arange(1000), x, 1.0 * day, day)
+    found = fates(x[:500], np.zeros(500), landmarks, pd.Categorical(kind), carry)
+    assert found["new"][kind[:500] == "stem"].mean() == pytest.approx(0.5, abs=0.1)
+    assert found["other"][kind[:500] == "other"].mean() > 0.9
+
+
+@pytest.mark.parametrize("size", [1, 2, 7])
+@pytest.mark.parametrize("spread", [0, 1])
+def test_a_few_or_equal_points_have_fates_too(rng, size, spread):
+    day = np.repeat([0, 1], size)
+    x = day[:, None] + spread * rng.normal(size=(2 * size, 2))
+    landmarks = Landmarks(np.arange(len(x)), x, 1.0 * day, day)
+    found = fates(x, 1.0 * day, landmarks, pd.Categorical(day), lambda x, *_: x)
+    assert_allclose(found[1], 1)
+
+
+def test_the_worms_neurons_keep_their_type(public_file):
+    source = public_file("worm_embryo.h5ad")
+    data = ct.read(source, "time.point", skip={"time.point": "mixed"}, normalize="counts")
+    flow = ct.fit(data, timing="trend")
+    cells = data.table(flow).iloc[data.rows].reset_index()
+    found = flow.fates(data.pooled, flow.times, "cell.type")
+    for kind in ("ASG", "AWA", "AWB", "AWC"):
+        assert found[kind][(cells["cell.type"] == kind) & (data.membership == 1)].mean() > 0.8

@@ -52,7 +52,6 @@ def fit(
     }
     with _drafted(files, out, overwrite, [MODEL, REPORT, TIMES], options) as draft:
         # These load torch, so bad input is refused first.
-        from ctotflow.dynamics.binding import landmark_snapshots
         from ctotflow.dynamics.goodness import assessed
         from ctotflow.report.page import write_report
 
@@ -60,7 +59,7 @@ def fit(
         flow = ct.fit(data, **training)
         if "goodness_of_fit" not in flow.diagnostics:
             with draft.attempt("the goodness of fit"):
-                flow = assessed(flow, landmark_snapshots(flow, data))
+                flow = assessed(flow)
         draft.write(MODEL, flow.save)
         draft.write(REPORT, write_report, data, flow, title)
         draft.write_times(flow)

@@ -48,7 +48,9 @@ class AutoFlow(Training, Method):
             estimates, draws, population = timer.given(self.known_times, "known")
         announce(estimates.diagnostics["warnings"])
         training = replace(self, path=self.path.scaled(population.grain))
-        landmarks = Landmarks(timer.rows, timer.sample.whole, draws[timer.rows])
+        landmarks = Landmarks(
+            timer.rows, timer.sample.whole, draws[timer.rows], timer.sample.membership
+        )
         learned = training.learn(_Strides(population).sample, data.dimension, seeds)
         for seed, (network, losses) in zip(seeds, learned, strict=True):
             if error := divergence(losses):
@@ -68,7 +70,7 @@ class AutoFlow(Training, Method):
                     _frame=timer.frame,
                     _landmarks=landmarks,
                 )
-                yield assessed(flow, timer.sample.membership)
+                yield assessed(flow)
             except NumericalError as failure:
                 yield failure
 

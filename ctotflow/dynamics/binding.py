@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from ctotflow.arrays import Ints
@@ -24,7 +23,9 @@ def bound(flow: Flow, data: Snapshots, scaling: Frame) -> Flow:
     landmarks = flow._landmarks
     if landmarks is None:
         rows = random_rows(data.membership, FITTED_POINTS)
-        landmarks = Landmarks(rows, scaling.to_model(data.pooled[rows]), flow.times[rows])
+        landmarks = Landmarks(
+            rows, scaling.to_model(data.pooled[rows]), flow.times[rows], data.membership[rows]
+        )
     if not isinstance(data, Observations):
         return replace(flow, _landmarks=landmarks)
     rows, parsed = data.rows[landmarks.rows], data._parsed
@@ -49,10 +50,6 @@ def bound(flow: Flow, data: Snapshots, scaling: Frame) -> Flow:
         _normalization=data._normalization,
         diagnostics=diagnostics,
     )
-
-
-def landmark_snapshots(flow: Flow, data: Observations) -> Ints:
-    return data._in_input_order(data.membership)[flow._kept().rows].astype(np.int64)
 
 
 def _labels(columns: pd.DataFrame, rows: Ints) -> dict[str, dict[str, list]]:

@@ -43,7 +43,7 @@ def _verdicts(flow: Flow) -> Iterator[tuple[str, object]]:
             _is_finite(normalization(np.ones((1, len(normalization.inputs)))), (1, width)),
         )
     if flow._landmarks:
-        (rows, points, times), source = flow._landmarks, flow._source
+        (rows, points, times, _), source = flow._landmarks, flow._source
         size, count = source.size if source else len(flow.times), len(rows)
         yield (
             "landmarks",
@@ -51,6 +51,7 @@ def _verdicts(flow: Flow) -> Iterator[tuple[str, object]]:
         )
         yield "landmarks", rows.dtype.kind == "i" and 0 <= rows.min() <= rows.max() < size
         yield "landmarks", (np.abs(flow._clock.to_model(times)) < LONGEST_SPAN).all()
+        yield "landmarks", _is_finite(flow._landmarks.membership, (count,))
         for labels in source.labels.values() if source else ():
             yield "labels", len(pd.Categorical.from_codes(**labels)) == count
     if source := flow._source:

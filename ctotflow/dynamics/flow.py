@@ -122,7 +122,7 @@ class Flow:
         """
         (points, frame), move = self._points("x", x), partial(self._carry, rng=_generator(seed))
         starts, kinds = self._moments(time, len(points)), self._landmark_labels(labels)
-        shares = fates(frame.to_model(points), starts, self._kept(), kinds, move, self.span[1])
+        shares = fates(frame.to_model(points), starts, self._kept(), kinds, move)
         return shares.set_axis(x.index) if isinstance(x, pd.DataFrame) else shares
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats, Ints
+from ctotflow.arrays import Floats
 from ctotflow.dynamics.flow import Flow
 from ctotflow.timing.estimate import announce
 
@@ -28,14 +28,15 @@ class _Comparison(NamedTuple):
     resample: Floats
 
 
-def assessed(flow: Flow, membership: Ints) -> Flow:
+def assessed(flow: Flow) -> Flow:
     """Add ``goodness_of_fit``: the share of the change between snapshots that the flow explains.
 
     Points of each snapshot are carried from their own times to random times of the next. Their W1
     to that snapshot scores 0 if it is that of standing still, and 1 if it is that between two
-    samples of the snapshot itself. ``membership`` is the snapshot of each landmark.
+    samples of the snapshot itself.
     """
-    rng, (_, points, times) = np.random.default_rng(0), flow._kept()
+    rng, kept = np.random.default_rng(0), flow._kept()
+    points, times, membership = kept.points, kept.times, kept.membership
     members = [np.flatnonzero(membership == j) for j in range(membership.max() + 1)]
     counts = [
         min(COMPARED_POINTS, len(members[j]), len(members[j + 1]) // 2)

@@ -38,11 +38,25 @@ class Landmarks(NamedTuple):
         points: Their positions, in the model's coordinates.
         times: A time for each, in the user's units. An uncertain time is drawn at random from its
             distribution, so that the points near any time are a fair sample of that time.
+        snapshots: The snapshot of each. Models of format 2 did not keep it.
     """
 
     rows: Ints
     points: Floats
     times: Floats
+    snapshots: Ints | None = None
+
+    @property
+    def membership(self) -> Ints:
+        """The snapshots or, in their place, the thirds of the time."""
+        return self.edges(3).searchsorted(self.times) if self.snapshots is None else self.snapshots
+
+    def edges(self, count: int) -> Floats:
+        """Times that part the landmarks into up to ``count`` equal stages, none of them empty."""
+        times = self.times
+        edges = np.quantile(times, np.arange(1, count) / count, method="lower")
+        earlier = times[times < times.max()]
+        return np.unique(edges.clip(max=earlier.max())) if earlier.size else earlier
 
     def near(self, time: float) -> Ints:
         distances = np.abs(self.times - time)

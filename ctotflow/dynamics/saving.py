@@ -1,6 +1,6 @@
 """A `Flow` as the header and arrays of a model file, and back."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -78,9 +78,19 @@ def load(path: str | PathLike[str], *, accelerator: str = "cpu") -> Flow:
             Normalization(**header["normalization"]) if header.get("normalization") else None,
         )
         check_consistent(flow)
+        flow = _with_snapshots(flow)
     except storage.DAMAGE as error:
         raise storage.damaged(Path(path), error) from error
     return flow
+
+
+def _with_snapshots(flow: Flow) -> Flow:
+    """Format 2 kept no snapshot for a landmark, but an even clock has a knot at each one's ends."""
+    kept, clock = flow._landmarks, flow._clock
+    if kept is None or kept.snapshots is not None or not isinstance(clock, EvenClock):
+        return flow
+    snapshots = np.unique(np.searchsorted(clock.user[1:-1], kept.times), return_inverse=True)[1]
+    return replace(flow, _landmarks=kept._replace(snapshots=snapshots))
 
 
 def _field_class(kind: str) -> type[Field]:
