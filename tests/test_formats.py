@@ -193,3 +193,15 @@ def test_a_corrected_embedding_beside_the_pca_is_mentioned(cells):
     assert "--obsm" not in ct.read(cells, "day").describe()
     cells.obsm["X_scVI"] = cells.obsm["X_pca_harmony"] = cells.obsm["X_pca"]
     assert "'X_scVI', 'X_pca_harmony'" in ct.read(cells, "day").describe()
+
+
+def test_a_short_header_is_noticed_though_rows_have_lost_their_empty_ends(course, tmp_path):
+    table = course.assign(batch=np.arange(120) % 2, note=None).rename("c{}".format)
+    text = table[["batch", "day", "PC_1", "PC_2", "PC_3", "note"]].to_csv(index_label=False)
+    (path := tmp_path / "a.csv").write_text(text.replace(",\n", "\n", 3))
+    assert_holds(ct.read(path, "day"), course)
+    path.write_text(text.replace(",\n", "\n"))
+    with pytest.raises(ct.InputError, match="Add the missing name"):
+        ct.read(path, "day")
+    path.write_text("cell," + path.read_text())
+    assert_holds(ct.read(path, "day"), course)

@@ -23,7 +23,7 @@ from ctotflow.reading.formats.detection import ANNOTATED, format_of
 from ctotflow.reading.formats.opening import Format, explaining
 from ctotflow.reading.numerals import as_text
 from ctotflow.reading.rows import unusable_rows
-from ctotflow.reading.table import MOST_ROWS, MOST_VALUES, Table
+from ctotflow.reading.table import MOST_ROWS, MOST_VALUES, Table, beside
 
 STEPS = 20
 
@@ -58,13 +58,13 @@ def simulate(
     if population:
         moments = _moments(flow, population)
         clouds = np.concatenate([flow.population(time, size, seed=seed) for time in moments])
-        table = _joined(pd.DataFrame({"time": moments.repeat(size)}), _named(flow, clouds))
+        table = beside(pd.DataFrame({"time": moments.repeat(size)}), _named(flow, clouds))
     else:
         ids, x, starts = _starts(flow, points, size, start, seed, file_format)
         if fates:
-            table = _joined(ids, flow.fates(x, starts, fates, seed=seed).add_prefix("fate_"))
+            table = beside(ids, flow.fates(x, starts, fates, seed=seed).add_prefix("fate_"))
         elif velocity:
-            table = _joined(ids, _named(flow, flow.velocity(x, starts)).add_prefix("velocity_"))
+            table = beside(ids, _named(flow, flow.velocity(x, starts)).add_prefix("velocity_"))
         else:
             table = _paths(flow, ids, x, starts, times, seed)
     if out:
@@ -146,7 +146,7 @@ def _paths(
     paths = flow.simulate(x, moments, seed=seed)
     rows = ids.loc[ids.index.repeat(len(moments))].reset_index(drop=True)
     clock = pd.DataFrame({"time": np.tile(moments, len(ids))})
-    return _joined(rows, _joined(clock, _named(flow, paths.reshape(len(rows), -1))))
+    return beside(rows, beside(clock, _named(flow, paths.reshape(len(rows), -1))))
 
 
 def _moments(flow: Flow, texts: Sequence[str]) -> Floats:
@@ -178,7 +178,3 @@ def _named(flow: Flow, values: Floats) -> pd.DataFrame:
     return pd.DataFrame(
         values, columns=flow.features if named else [f"x{i + 1}" for i in range(values.shape[1])]
     )
-
-
-def _joined(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
-    return left.join(right, lsuffix="_input")

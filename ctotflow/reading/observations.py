@@ -14,7 +14,7 @@ from ctotflow.reading import projection, scales
 from ctotflow.reading.features import OUR_OUTPUT
 from ctotflow.reading.parsing import Parsed
 from ctotflow.reading.remedies import respelled
-from ctotflow.reading.table import Caution
+from ctotflow.reading.table import Caution, beside
 from ctotflow.snapshots import Snapshots
 from ctotflow.units import Frame
 
@@ -80,7 +80,7 @@ class Observations(Snapshots):
         Args:
             result: What `estimate_times`, `infer_times` or `fit` returned for these data.
         """
-        table = self._parsed.columns.join(pd.DataFrame(self._times(result)), lsuffix="_input")
+        table = beside(self._parsed.columns, pd.DataFrame(self._times(result)))
         if self._parsed.schedule.epoch:
             days = pd.to_timedelta(table["inferred_time"], unit="D").dt.round("s")
             table["inferred_date"] = pd.Timestamp(self._parsed.schedule.epoch) + days

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -108,6 +108,17 @@ def check_bytes(count: int) -> None:
             f"The table takes over {MOST_BYTES >> 30} GiB, which is the limit. Use a sample of its "
             "rows, or fewer columns."
         )
+
+
+def beside(theirs: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
+    """The user's columns and then ours. One of theirs that has a name of ours gains ``_input``."""
+    return theirs.rename(columns={name: spare_name(name, theirs) for name in ours}).join(ours)
+
+
+def spare_name(name: str, taken: Container[str]) -> str:
+    while (name := f"{name}_input") in taken:
+        pass
+    return name
 
 
 def column_names(cells: Iterable[object]) -> list[str]:

@@ -13,6 +13,7 @@ from ctotflow.reading.features import OUR_OUTPUT
 from ctotflow.reading.formats.annotated import USUAL_KEY
 from ctotflow.reading.numerals import as_text
 from ctotflow.reading.observations import Observations, cautions
+from ctotflow.reading.table import spare_name
 
 FORMAT_VERSION = 1
 KEY, VELOCITY_KEY, BASIS_KEY = "ctotflow", "ctotflow_velocity", "X_ctotflow"
@@ -57,12 +58,8 @@ class Annotation(NamedTuple):
             earlier: The columns that an earlier annotation wrote.
         """
         moves: dict[str, str | None] = {name: None for name in earlier if name in columns}
-        for name in (name for name in self.obs if name in columns and name not in moves):
-            new = f"{name}_input"
-            while new in columns:
-                new += "_input"
-            moves[name] = new
-        return moves
+        theirs = [name for name in self.obs if name in columns and name not in moves]
+        return moves | {name: spare_name(name, columns) for name in theirs}
 
 
 def annotate(adata: Any, data: Observations, result: Any) -> None:

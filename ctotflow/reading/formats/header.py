@@ -49,24 +49,28 @@ def aligned(header: list[str], rows: Rows, wanted: str | None) -> list[str]:
     R leaves the row names out of the header, and some programs end each row with a delimiter. If
     the last cells are empty, only the content tells which it is.
     """
-    if not rows or any(len(row) != len(header) + 1 for row in rows):
+    long = [row for row in rows if len(row) == len(header) + 1]
+    is_short = len(long) > len(rows) / 2
+    # An editor may have trimmed the empty cells that would show the header to be short.
+    rows = long if is_short else [[*row, ""] for row in rows if len(row) == len(header)]
+    if not rows:
         return header
-    with_row_names, with_delimiter = ["", *header], [*header, ""]
+    with_row_names, as_written = ["", *header], [*header, ""]
     columns = [[cell.strip() for cell in column] for column in zip(*rows, strict=True)]
     if any(columns[-1]):
         return with_row_names
     if not _is_unique(columns[0]) or _kind(columns[0]) == "fractions":
-        return with_delimiter
-    first, second = (
-        _oddities(names, columns, wanted) for names in (with_row_names, with_delimiter)
-    )
-    if first == second:
+        return as_written if is_short else header
+    first, second = (_oddities(names, columns, wanted) for names in (with_row_names, as_written))
+    if not is_short and (first or second < 2):
+        return header
+    if first == second or not is_short:
         raise InputError(
-            f"The header has one name fewer than the rows have cells, and {header[0]!r} could "
+            f"The header seems to lack a name, and {header[0]!r} could "
             "name the first column or the second. Add the missing name to the header, at its start "
             "or its end."
         )
-    return with_row_names if first < second else with_delimiter
+    return with_row_names if first < second else as_written
 
 
 def _oddities(names: list[str], columns: list[list[str]], wanted: str | None) -> int:

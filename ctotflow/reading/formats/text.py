@@ -36,6 +36,9 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 USUAL_CODE_PAGE = "cp1252"
+# From version 3.1, pandas always reads floats exactly, and deprecates being asked to.
+PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+EXACT_FLOATS = {"float_precision": "round_trip"} if PANDAS < (3, 1) else {}
 STRAY = "Look there for a stray delimiter or quote."
 
 
@@ -94,7 +97,7 @@ def _read(
             if any(map(re.compile(rf'"?{re.escape(wanted)}"?{re.escape(delimiter)}').match, file)):
                 raise transposed(f"{wanted!r} is a row")
     wanted = wanted and find(wanted, names)
-    cells = pd.DataFrame(rows).fillna("").iloc[:, : len(names)]
+    cells = pd.DataFrame([(row + [""] * len(names))[: len(names)] for row in rows])
     usual = None if delimiter == ";" else "."
     decimal = decimal or decimal_mark(cells.to_numpy().ravel()[:50_000], usual)
     as_text = [i for i in cells if names[i] == wanted or _is_text(cells[i], decimal)]
@@ -131,8 +134,8 @@ def _parse(
                 converters=dict.fromkeys(as_text, str.strip),
                 skipinitialspace=True,
                 skip_blank_lines=False,
-                float_precision="round_trip",
                 chunksize=CHUNK_ROWS,
+                **EXACT_FLOATS,
             )
             total = lines // CHUNK_ROWS + 1
             return pd.concat(tqdm(chunks, "Reading", total, leave=False, disable=None, delay=1))
