@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -86,7 +86,10 @@ def worm(components: int, seed: int) -> Iterator[Row]:
 
 
 def main() -> None:
-    cases = {lasting_types: (2, 10, 30, 50), fork: (2, 30)}
+    cases: dict[Callable[[int, int], Iterator[Row]], tuple[int, ...]] = {
+        lasting_types: (2, 10, 30, 50),
+        fork: (2, 30),
+    }
     if Path(os.environ.get("CTOTFLOW_DATA", ""), "worm_embryo.h5ad").is_file():
         cases[worm] = (30, 50)
     jobs = [(case, size, seed) for case, sizes in cases.items() for size in sizes for seed in SEEDS]

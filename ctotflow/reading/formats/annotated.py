@@ -145,7 +145,8 @@ def _expression(cells: _Cells, layer: str | None) -> Matrix:
 
 
 def _loaded(values: Any) -> Any:
-    if len(shape := getattr(values, "shape", ())) != 2:
+    shape: tuple[int, ...] = getattr(values, "shape", ())
+    if len(shape) != 2:
         raise InputError(f"Coordinates must have shape (cells, dimensions), not {shape}.")
     if hasattr(values, "to_memory"):
         values = values.to_memory()
