@@ -5,7 +5,7 @@ INSTALLED := $(VENV)/.installed
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
-.PHONY: $(EXPERIMENTS) tables figures smoke
+.PHONY: $(EXPERIMENTS) tables figures smoke repeat
 .PHONY: run test test-newest lint check-wheel bench bench-fit bench-fates picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
@@ -21,6 +21,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 check-wheel: $(INSTALLED)  ## install from a wheel and from a git URL, and run outside the checkout
 	$(BIN)/python -m scripts.check_install
@@ -32,6 +33,9 @@ $(EXPERIMENTS) tables figures: $(INSTALLED)
 smoke: $(INSTALLED)  ## every experiment's definition, in minutes
 	rm -rf outputs/smoke
 	$(BIN)/ctotflow table all budget=smoke $(ARGS)
+
+repeat: $(INSTALLED)  ## does the code still give a sample of the stored runs?
+	$(BIN)/python -m scripts.repeat
 
 bench: $(INSTALLED)  ## speed against a plain script; wants a quiet machine
 	$(BIN)/python -m scripts.bench $(ARGS)

@@ -10,14 +10,13 @@ from ctotflow.errors import CtotflowError, InputError, NumericalError, Reliabili
 from ctotflow.snapshots import Snapshots
 
 if TYPE_CHECKING:
-    from ctotflow.dynamics.flow import Flow
-    from ctotflow.dynamics.saving import load
-    from ctotflow.labels import TimeLabels, infer_times
+    from ctotflow.auto.estimate import TimeEstimates, estimate_times
+    from ctotflow.flow import Flow, load
     from ctotflow.reading.observations import Observations
     from ctotflow.reading.read import read
     from ctotflow.report.annotate import annotate
     from ctotflow.runner.fit import fit
-    from ctotflow.timing.estimate import TimeEstimates, estimate_times
+    from ctotflow.step1_times.labels import TimeLabels, infer_times
 
 __version__ = metadata.version("ctotflow")
 __all__ = [
@@ -40,15 +39,15 @@ __all__ = [
 
 # Imported on first use, because Numba, torch and Lightning take seconds to load.
 _HOMES = {
-    "Flow": "dynamics.flow",
+    "Flow": "flow",
     "Observations": "reading.observations",
-    "TimeEstimates": "timing.estimate",
-    "TimeLabels": "labels",
+    "TimeEstimates": "auto.estimate",
+    "TimeLabels": "step1_times.labels",
     "annotate": "report.annotate",
-    "estimate_times": "timing.estimate",
+    "estimate_times": "auto.estimate",
     "fit": "runner.fit",
-    "infer_times": "labels",
-    "load": "dynamics.saving",
+    "infer_times": "step1_times.labels",
+    "load": "flow",
     "read": "reading.read",
 }
 

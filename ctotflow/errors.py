@@ -1,5 +1,8 @@
 """The errors that ctotflow raises on purpose. Each message names the cause and the remedy."""
 
+import warnings
+from collections.abc import Iterable
+
 
 class CtotflowError(Exception):
     """Base class of every error that the command line reports without a traceback."""
@@ -15,3 +18,8 @@ class NumericalError(CtotflowError, RuntimeError):
 
 class ReliabilityWarning(UserWarning):
     """The data leave a result in doubt. The message says why."""
+
+
+def warn_of(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, ReliabilityWarning, stacklevel=3)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,9 @@ from numpy.typing import ArrayLike
 from ctotflow.arrays import Floats, Ints
 from ctotflow.checks import as_numbers, as_points
 from ctotflow.errors import InputError
+
+if TYPE_CHECKING:
+    from ctotflow.origin import Origin
 
 InverseCdf = Callable[[Floats], ArrayLike]
 
@@ -49,6 +53,8 @@ class Snapshots:
     >>> len(data), data.sizes, data.dimension, data.span
     (2, (5, 8), 2, (0.0, 12.0))
     """
+
+    origin: "Origin | None" = None  # internal: what `ctotflow.read` knows beyond the points
 
     def __init__(
         self,
@@ -107,9 +113,18 @@ class Snapshots:
         """The times by which the given shares of a snapshot had been observed."""
         return np.asarray(self._inverse_cdfs[snapshot](shares), dtype=np.float64)
 
-    def _by_snapshot(self, values: np.ndarray) -> list[np.ndarray]:
-        """Part values that are in the order of `pooled`."""
-        return np.split(values, np.cumsum(self.sizes)[:-1])
+
+def by_snapshot(data: Snapshots, values: np.ndarray) -> list[np.ndarray]:
+    """Part values that are in the order of ``data.pooled``."""
+    return np.split(values, np.cumsum(data.sizes)[:-1])
+
+
+def check_snapshots(data: object) -> None:
+    if not isinstance(data, Snapshots):
+        raise InputError(
+            f"data must be a Snapshots object, not {type(data).__name__}. "
+            "Build one with Snapshots([x_early, x_late], intervals=[(0, 1), (1, 2)])."
+        )
 
 
 def _check_points(points: Sequence[ArrayLike]) -> tuple[Floats, ...]:

@@ -1,8 +1,7 @@
 title: Typhoon tracks
 order: 40
 about: |
-  Errors on held-out tracks. Our filter keeps 576 tracks of the archive's 2019 edition, and the
-  paper's keeps 528 of a later one.
+  Errors on held-out tracks. The paper's filter keeps 528 tracks of the archive.
 seeds: 10
 columns:
   Typhoon: dataset=typhoon

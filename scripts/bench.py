@@ -96,7 +96,7 @@ def reference_training(seeds: Sequence[int]) -> Timing:
 
     import torch
 
-    from ctotflow.evaluation.metrics import wasserstein
+    from ctotflow.transport.distances import wasserstein
     from scripts import reference
 
     logging.disable(logging.INFO)

@@ -20,6 +20,7 @@ from ctotflow.files import write_text
 from ctotflow.report.summary import markdown
 from ctotflow.runner.config import build, compose
 from ctotflow.runner.oracle import reveal
+from ctotflow.runner.wiring import wired
 
 RESULTS = Path(__file__).resolve().parents[1] / "results" / "slingshot.md"
 THEIRS = """
@@ -44,7 +45,7 @@ def theirs(python: str, points: Floats, clusters: Ints, root: int) -> tuple[Floa
 def compare(python: str, dataset: str) -> dict[str, str]:
     config = compose([f"dataset={dataset}", "model=slingshot", "model.root=oracle"])
     benchmark = build(config.dataset.load)
-    ours = build(reveal(config, benchmark).model.method.pairs.labeller)(benchmark.snapshots)
+    ours = build(wired(reveal(config, benchmark)).model.method.pairs.labeller)(benchmark.snapshots)
     times, lineages = theirs(python, benchmark.snapshots.pooled, ours.clusters, ours.lineages[0][0])
     truth = [stats.spearmanr(t, benchmark.truth.times).statistic for t in (ours.times, times)]
     return {

@@ -1,6 +1,6 @@
 """Try other readings of the paper on the real data, and write results/readings.md."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,21 +8,35 @@ from statistics import mean, stdev
 
 import numpy as np
 import pandas as pd
+from omegaconf import DictConfig
 
 import ctotflow as ct
 from ctotflow.datasets import Benchmark
-from ctotflow.dynamics.flow_matching import FlowMatching
-from ctotflow.dynamics.pairs import Pairs, SmoothedPairs
-from ctotflow.dynamics.paths import LinearPath
-from ctotflow.evaluation.scoring import score
+from ctotflow.datasets.editions import archive
+from ctotflow.evaluation.metrics import dtw
+from ctotflow.evaluation.scoring import score, simulate
 from ctotflow.files import write_text
 from ctotflow.report.summary import markdown, mean_and_std
 from ctotflow.runner.config import build, compose
+from ctotflow.runner.wiring import wired
 from ctotflow.snapshots import Clock
+from ctotflow.step2_population.pairs import Pairs, SmoothedPairs
+from ctotflow.step2_population.smoothing import SmoothedDistribution
+from ctotflow.step3_field.flow_matching import FlowMatching
+from ctotflow.step3_field.paths import LinearPath
+from ctotflow.transport.distances import wasserstein
 
 RESULTS = Path(__file__).resolve().parents[1] / "results" / "readings.md"
-PUBLISHED = {"bifurcation": "0.64 ± 0.04", "typhoon": "0.35 ± 0.05"}
-SEEDS = range(5)
+PUBLISHED = {
+    "bifurcation": {"ctot_ode": "0.64 ± 0.04", "ot_cfm": "0.70 ± 0.00"},
+    "typhoon": {"ctot_ode": "0.35 ± 0.05", "ot_cfm": "0.48 ± 0.01"},
+}
+PUBLISHED_DTW = {"ctot_ode": "16.59 ± 0.25", "ot_cfm": "17.16 ± 0.07"}
+PATH_POINTS = (25, 51, 100, 145)
+AS_BUILT = "As built: `ctot_ode`"
+SEEDS, SMOOTHED_POINTS = range(5), 1_000
+
+Cell = tuple[str, str]
 
 
 class TimePerPair(SmoothedPairs):
@@ -41,9 +55,9 @@ class CountedInSteps(ct.Snapshots):
 
 
 def readings(data: ct.Snapshots) -> Iterator[tuple[str, FlowMatching, ct.Snapshots]]:
-    recipe = build(compose(["model=ctot_ode"]).model.method)
+    recipe = build(flow_settings("ctot_ode").method)
     rectified = replace(recipe, coupling="independent", path=LinearPath(0))
-    yield "As built: `ctot_ode`", recipe, data
+    yield AS_BUILT, recipe, data
     yield "Independent pairs", replace(recipe, coupling="independent"), data
     literal = replace(rectified, pairs=partial(TimePerPair, **recipe.pairs.keywords))
     yield "Rectified Flow with a time for each pair", literal, data
@@ -58,28 +72,113 @@ def readings(data: ct.Snapshots) -> Iterator[tuple[str, FlowMatching, ct.Snapsho
     yield "Not the paper's setting: γ = 0.5", wide, data
 
 
-def errors(benchmark: Benchmark) -> Iterator[tuple[str, str]]:
-    for name, method, data in readings(benchmark.snapshots):
-        values = []
-        for flow in method.fit(data, SEEDS):
-            if isinstance(flow, Exception):
-                raise flow
-            values.append(score(flow, benchmark, seed=0).metrics["wasserstein"])
-        cell = mean_and_std(mean(values), stdev(values), digits=2)
-        print(name, cell, flush=True)
-        yield name, cell
+def trained(method: FlowMatching, data: ct.Snapshots) -> list[ct.Flow]:
+    flows = []
+    for model in method.fit(data, SEEDS):
+        if isinstance(model, Exception):
+            raise model
+        flows.append(ct.Flow(**vars(model)))
+    return flows
+
+
+def cell(values: Iterable[float]) -> str:
+    values = list(values)
+    return mean_and_std(mean(values), stdev(values), digits=2)
+
+
+def score_readings(name: str, benchmark: Benchmark, flows: list[ct.Flow]) -> Iterator[Cell]:
+    """The particles are the first test points, so the start adds a distance of 0 to the mean."""
+    errors = [score(flow, benchmark, seed=0).metrics["wasserstein"] for flow in flows]
+    count = len(benchmark.truth.marginals)
+    yield f"`{name}`, over the later times", cell(errors)
+    yield f"`{name}`, counting the start", cell(error * (count - 1) / count for error in errors)
+
+
+def warping(benchmark: Benchmark, flows: list[ct.Flow]) -> Iterator[Cell]:
+    truth = benchmark.truth
+    assert truth.paths is not None
+    for count in PATH_POINTS:
+        paths = (f.simulate(truth.marginals[0], np.linspace(*f.span, count)) for f in flows)
+        yield f"{count} points", cell(dtw(each, truth.paths) for each in paths)
+
+
+def spreads(benchmark: Benchmark, flow: ct.Flow) -> pd.DataFrame:
+    """Step 2's own distribution, and the flow that was trained on it, beside the test points."""
+    data, tests = benchmark.snapshots, benchmark.truth.marginals
+    times, gamma = np.linspace(*data.span, len(tests)), flow_settings("ctot_ode").gamma
+    smoothed = SmoothedDistribution(data.pooled, flow.times, gamma)
+    clouds = {
+        "Test points": tests,
+        "Step 2": smoothed.sample(times, SMOOTHED_POINTS, np.random.default_rng(0)),
+        "`ctot_ode`, seed 0": simulate(flow, benchmark, tests[0], 0).populations,
+    }
+    shown = np.linspace(0, len(tests) - 1, 5).round().astype(int)
+    return pd.DataFrame(
+        {
+            name: {
+                "W1": f"{mean(map(wasserstein, each[1:], tests[1:])):.2f}",
+                **{
+                    f"Spread at {6 * i} h": f"{np.sqrt(each[i].var(axis=0).sum()):.2f}"
+                    for i in shown
+                },
+            }
+            for name, each in clouds.items()
+        }
+    ).T
+
+
+def flow_settings(name: str) -> DictConfig:
+    return wired(compose([f"model={name}"])).model
+
+
+def section(title: str, about: str, table: pd.DataFrame) -> str:
+    return f"## {title}\n\n{about}\n\n{markdown(table.reset_index(names=' '))}"
 
 
 def main() -> None:
-    columns = {
-        name: {"Published": value, **dict(errors(build(compose([f"dataset={name}"]).dataset.load)))}
-        for name, value in PUBLISHED.items()
+    methods: dict[str, dict[str, str]] = {}
+    scores: dict[str, dict[str, str]] = {}
+    for dataset, published in PUBLISHED.items():
+        benchmark = build(compose([f"dataset={dataset}"]).dataset.load)
+        fits = {name: trained(method, data) for name, method, data in readings(benchmark.snapshots)}
+        methods[dataset] = {"Published": published["ctot_ode"]} | {
+            name: cell(score(flow, benchmark, seed=0).metrics["wasserstein"] for flow in flows)
+            for name, flows in fits.items()
+        }
+        rival = trained(build(flow_settings("ot_cfm").method), benchmark.snapshots)
+        models, scores[dataset] = {"ctot_ode": fits[AS_BUILT], "ot_cfm": rival}, {}
+        for name, flows in models.items():
+            scores[dataset] |= score_readings(name, benchmark, flows)
+            scores[dataset][f"`{name}`, published"] = published[name]
+    # The last dataset is the typhoons.
+    sums = {
+        f"`{n}`": dict(warping(benchmark, f), Published=PUBLISHED_DTW[n]) for n, f in models.items()
     }
-    intro = (
-        "# Other readings of the paper\n\nW1 of CT-OT Flow (ODE), mean ± std over "
-        f"{len(SEEDS)} network seeds. Written by `make readings`.\n\n"
-    )
-    write_text(RESULTS, intro + markdown(pd.DataFrame(columns).reset_index(names="Reading")))
+    parts = [
+        "# Other readings of the paper\n\nWritten by `make readings`. A cell is the mean ± std "
+        f"over {len(SEEDS)} network seeds. "
+        f"{archive(str(benchmark.source['sha256']), int(benchmark.source['tracks'])).caption}\n",
+        section("The method", "W1 of CT-OT Flow (ODE).", pd.DataFrame(methods)),
+        section(
+            "The score",
+            "W1 is averaged over times. Our tables leave out the start, where it is 0, as the "
+            "paper's formula does if its times count from 0.",
+            pd.DataFrame(scores),
+        ),
+        section(
+            "The points of a path",
+            "DTW on typhoons, of the same models, by the points taken along each path. Our "
+            "tables take 51.",
+            pd.DataFrame(sums),
+        ),
+        section(
+            "Step 2 on typhoons",
+            "W1 is the mean over the later times. A spread is the root-mean-square distance "
+            "from the mean.",
+            spreads(benchmark, models["ctot_ode"][0]),
+        ),
+    ]
+    write_text(RESULTS, "\n".join(parts))
 
 
 if __name__ == "__main__":

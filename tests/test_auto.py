@@ -6,8 +6,8 @@ import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctotflow as ct
-from ctotflow.dynamics.tracking import mismatch
-from ctotflow.evaluation.metrics import wasserstein
+from ctotflow.auto.tracking import mismatch
+from ctotflow.transport.distances import wasserstein
 
 HALVES = [(0, 1), (1, 2)]
 

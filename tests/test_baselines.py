@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from handmade import flow_of
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -11,8 +12,9 @@ from ctotflow.baselines import classifier_times
 from ctotflow.baselines.geometry import Land, Rbf
 from ctotflow.baselines.mfm import Legs
 from ctotflow.baselines.trajectorynet import Likelihood, NormalisingField
-from ctotflow.dynamics.networks import Mlp, Networks
+from ctotflow.model.networks import Mlp, Networks
 from ctotflow.runner.config import build, compose
+from ctotflow.runner.wiring import wired
 
 CPU = torch.device("cpu")
 SMALL_ENOT = {"drift_updates": 5, "width": 32, "depth": 2, "learning_rate": 2e-3}
@@ -112,11 +114,11 @@ def test_trajectorynets_divergence_is_the_trace_of_autograds_jacobian(rng):
 @pytest.mark.parametrize("budget", ["paper", "cpu"])
 @torch.no_grad()
 def test_trajectorynets_densities_are_those_of_its_simulated_points(rng, budget):
-    settings = build(compose(["model=trajectorynet", f"budget={budget}"]).model.method)
+    settings = build(wired(compose(["model=trajectorynet", f"budget={budget}"])).model.method)
     field, grid = random_field(1, rng), torch.linspace(-8, 8, 801)[:, None]
     densities = Likelihood(field, settings, grid).log_density(grid.expand(3, -1, -1)).exp()
     assert_allclose(torch.trapezoid(densities, dx=0.02), 1, atol=1e-3)
-    flow = ct.Flow(field, ct.snapshots.Clock(0, 1), False, np.zeros(1), (0, 3), np.zeros(1))
+    flow = flow_of(field, np.zeros(1), (0, 3), infers_times=False)
     moved = flow.simulate(grid, [0, 3])[:, 1, 0]
     before, _, after = (densities.cumsum(dim=1) - densities / 2) * 0.02
     assert (before - after).abs().max() > 0.02

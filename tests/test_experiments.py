@@ -14,7 +14,7 @@ import pytest
 from omegaconf import OmegaConf
 
 import ctotflow as ct
-from ctotflow.dynamics.flow_matching import FlowMatching
+from ctotflow.step3_field.flow_matching import FlowMatching
 from ctotflow.studies import definition, grid
 from ctotflow.studies.store import Entry, Seeds
 

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ctotflow as ct
-from ctotflow.dynamics.fates import fates
-from ctotflow.dynamics.landmarks import Landmarks
+from ctotflow.analyses.fates import fates
+from ctotflow.model.landmarks import Landmarks
 
 
 def rightward(x, starts, ends):

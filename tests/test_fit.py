@@ -83,7 +83,7 @@ def test_fit_works_inside_another_hydra_program(spiral, tmp_path):
     ],
 )
 def test_a_wrong_name_or_value_is_refused_before_training(spiral, arguments, message, monkeypatch):
-    monkeypatch.delattr("ctotflow.dynamics.flow_matching.train")
+    monkeypatch.delattr("ctotflow.step3_field.flow_matching.train")
     with pytest.raises(ct.InputError, match=message):
         ct.fit(spiral, **{"model": "ctot_ode", **arguments})
 

@@ -8,16 +8,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from torchcfm.models import MLP
 
 import ctotflow as ct
-from ctotflow.dynamics import couplings
-from ctotflow.dynamics.method import divergence
-from ctotflow.dynamics.networks import Mlp
-from ctotflow.dynamics.pairs import LabelPairs, Pairs, SmoothedPairs, SnapshotPairs
-from ctotflow.dynamics.paths import BrownianBridge, LinearPath, Regression
-from ctotflow.dynamics.stack import SeedStack
-from ctotflow.dynamics.trainer import train
-from ctotflow.labels import TimeLabels
+from ctotflow.model.networks import Mlp
 from ctotflow.runner.config import compose
 from ctotflow.runner.fit import fit_seeds
+from ctotflow.step1_times.labels import TimeLabels
+from ctotflow.step2_population.pairs import LabelPairs, Pairs, SmoothedPairs, SnapshotPairs
+from ctotflow.step3_field import couplings
+from ctotflow.step3_field.method import divergence
+from ctotflow.step3_field.paths import BrownianBridge, LinearPath, Regression
+from ctotflow.step3_field.stack import SeedStack
+from ctotflow.step3_field.trainer import train
 
 CPU = torch.device("cpu")
 

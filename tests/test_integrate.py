@@ -3,8 +3,8 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
-from ctotflow.dynamics.fields import Field, MlpField, PiecewiseField
-from ctotflow.dynamics.integrate import integrate
+from ctotflow.model.fields import Field, MlpField, PiecewiseField
+from ctotflow.model.integrate import integrate
 
 
 class Growth(Field, kind="test_growth"):

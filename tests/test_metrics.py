@@ -3,21 +3,21 @@ import itertools
 import numpy as np
 import pytest
 import torch
+from handmade import flow_of
 from numpy.testing import assert_allclose
 from scipy.stats import wasserstein_distance
 
 import ctotflow as ct
 from ctotflow.datasets import Benchmark, GroundTruth
-from ctotflow.dynamics.fields import Field
-from ctotflow.dynamics.flow import Flow
 from ctotflow.evaluation.metrics import (
     correlations,
     dtw,
     label_scores,
     times_from_paths,
-    wasserstein,
 )
 from ctotflow.evaluation.scoring import score
+from ctotflow.model.fields import Field
+from ctotflow.transport.distances import wasserstein
 
 
 def test_w1_of_a_shift_is_its_length(rng):
@@ -79,7 +79,7 @@ def steady_score(speed, span):
     data = ct.Snapshots([[0.2, 0.8], [1.2, 1.8]], [(0, 1), (1, 2)])
     marginals = [np.full((3, 1), t) for t in np.linspace(0, 2, 4)]
     truth = GroundTruth(marginals, data.pooled[:, 0])
-    flow = Flow(Steady(speed), data.clock, True, data.pooled[:, 0], span, np.zeros(1))
+    flow = flow_of(Steady(speed), data.pooled[:, 0], span, clock=data.clock)
     return score(flow, Benchmark(data, truth), seed=0).metrics
 
 

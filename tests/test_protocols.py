@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
+from handmade import flow_of
 
 import ctotflow as ct
-from ctotflow.dynamics.fields import Field
 from ctotflow.evaluation import protocols, step_one
-from ctotflow.snapshots import Clock
+from ctotflow.model.fields import Field
 from ctotflow.transport import NetworkSimplex, Sinkhorn
 
 
@@ -23,7 +23,7 @@ class UnitSpeed(Field):
 
 
 def perfect(case, infers_times=True):
-    return ct.Flow(UnitSpeed(), Clock(0, 1), infers_times, case.truth.times, (0, 2), np.zeros(1))
+    return flow_of(UnitSpeed(), case.truth.times, (0, 2), infers_times=infers_times)
 
 
 @pytest.fixture(scope="module")

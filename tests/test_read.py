@@ -61,7 +61,7 @@ def test_text_reads_the_same_however_it_was_saved(table, tmp_path, saving):
     path.write_bytes(SAVINGS[saving](table))
     data = ct.read(path, "day")
     assert_is_table(data, table)
-    assert "é0" in data._parsed.columns.iloc[0].astype(str).str.lower().tolist()
+    assert "é0" in data.parsed.columns.iloc[0].astype(str).str.lower().tolist()
 
 
 def as_anndata(table):

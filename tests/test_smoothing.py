@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ctotflow.smoothing import SmoothedDistribution
+from ctotflow.step2_population.smoothing import SmoothedDistribution
 
 TIMES = np.array([0.3, 0.1, 0.3, 0.2, 0.25])
 POINTS = np.arange(5.0)[:, None]

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import spearmanr, truncnorm
 
 import ctotflow as ct
+from ctotflow.auto.estimate import TimeInference
 from ctotflow.datasets.shapes import Fork
-from ctotflow.timing.estimate import Timer
 
 pytestmark = pytest.mark.filterwarnings("error")
 HALVES = [(0, 1), (1, 2)]
@@ -132,9 +132,9 @@ def test_the_fitted_rows_are_a_fair_sample_of_times():
     """Neither the choice of rows nor their random times may follow the data's own seed of 0."""
     times = np.random.default_rng(0).random(40_000) + np.repeat([0, 1], 20_000)
     points = times[:, None] + np.random.default_rng(1).normal(0, 1, (40_000, 2))
-    timer = Timer(ct.Snapshots(np.split(points, 2), [(0, 1), (1, 2)]))
-    assert times[timer.rows].mean() == pytest.approx(1, abs=0.02)
-    assert timer.infer("trend").draws[timer.rows].mean() == pytest.approx(1, abs=0.02)
+    inference = TimeInference(ct.Snapshots(np.split(points, 2), [(0, 1), (1, 2)]))
+    assert times[inference.rows].mean() == pytest.approx(1, abs=0.02)
+    assert inference.infer("trend").draws[inference.rows].mean() == pytest.approx(1, abs=0.02)
 
 
 def test_the_times_in_a_drifting_cloud_are_those_of_the_closed_form(rng):

@@ -17,22 +17,6 @@ weight_decay: 0.0
 gradient_clip: 0.1
 
 method:
-  _target_: ctotflow.dynamics.auto.AutoFlow
-  timing: ${..timing}
-  known_times: ${..known_times}
-  tether: ${..tether}
-  tracking: ${..tracking}
-  coupling: ${..coupling}
-  mix_times: ${..mix_times}
+  _target_: ctotflow.auto.method.AutoFlow
   path:
-    _target_: ctotflow.dynamics.paths.LinearPath
-    sigma: ${...sigma}
-  width: ${..width}
-  depth: ${..depth}
-  steps: ${..steps}
-  batch_size: ${..batch_size}
-  learning_rate: ${..learning_rate}
-  anneal: ${..anneal}
-  weight_decay: ${..weight_decay}
-  gradient_clip: ${..gradient_clip}
-  accelerator: ${accelerator}
+    _target_: ctotflow.step3_field.paths.LinearPath

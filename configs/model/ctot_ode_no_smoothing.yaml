@@ -7,4 +7,4 @@ defaults:
 name: ctot_ode_no_smoothing
 method:
   pairs:
-    _target_: ctotflow.dynamics.pairs.LabelPairs
+    _target_: ctotflow.step2_population.pairs.LabelPairs

@@ -14,7 +14,3 @@ learning_rate: ${budget.enot.learning_rate}
 
 method:
   _target_: ctotflow.baselines.Enot
-  epsilon: ${..epsilon}
-  steps: ${..steps}
-  drift_updates: ${..drift_updates}
-  sde_steps: ${..sde_steps}

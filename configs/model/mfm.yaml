@@ -25,26 +25,10 @@ metric_learning_rate: 1.0e-2  # rbf
 
 method:
   _target_: ctotflow.baselines.MetricFlowMatching
-  coupling: ${..coupling}
-  sigma: ${..sigma}
-  epochs: ${..epochs}
-  patience: ${..patience}
-  geopath_learning_rate: ${..geopath_learning_rate}
-  weight_decay: ${..weight_decay}
-  metric: ${..metric}
   geometries:
     land:
       _target_: ctotflow.baselines.geometry.Land
-      rho: ${model.rho}
-      alpha: ${model.alpha}
-      gamma: ${model.gamma}
     rbf:
       _target_: ctotflow.baselines.geometry.Rbf
-      rho: ${model.rho}
-      alpha: ${model.alpha}
-      centres: ${model.centres}
-      kappa: ${model.kappa}
       epochs: ${model.metric_epochs}
       learning_rate: ${model.metric_learning_rate}
-      batch_size: ${model.batch_size}
-      patience: ${model.patience}

@@ -7,6 +7,5 @@ name: ot_cfm
 anchor: start  # where in its interval a snapshot is placed: start or midpoint
 method:
   pairs:
-    _target_: ctotflow.dynamics.pairs.SnapshotPairs
+    _target_: ctotflow.step2_population.pairs.SnapshotPairs
     _partial_: true
-    anchor: ${model.anchor}

@@ -16,6 +16,4 @@ method:
     labeller:
       _target_: ctotflow.baselines.slingshot
       _partial_: true
-      clusters: ${model.clusters}
       epochs: ${model.curve_epochs}
-      root: ${model.root}

@@ -18,11 +18,3 @@ adjoint: ${budget.trajectorynet.adjoint}  # or else gradients go back through it
 
 method:
   _target_: ctotflow.baselines.TrajectoryNet
-  steps: ${..steps}
-  weight_decay: ${..weight_decay}
-  anneal: ${..anneal}
-  gradient_clip: ${..gradient_clip}
-  sigma: ${..sigma}
-  top_k_weight: ${..top_k_weight}
-  adjoint: ${..adjoint}
-  tolerance: ${..tolerance}

@@ -11,12 +11,14 @@ from tqdm import tqdm
 
 from ctotflow.arrays import Floats
 from ctotflow.checks import MOST_STEPS, check_positive, check_whole
-from ctotflow.dynamics.fields import Field
-from ctotflow.dynamics.flow import Flow
-from ctotflow.dynamics.method import Method, divergence, warn_of_scale
 from ctotflow.errors import NumericalError
 from ctotflow.machine import torch_device
+from ctotflow.model.coordinates import Coordinates
+from ctotflow.model.dynamics import Dynamics
+from ctotflow.model.fields import Field
+from ctotflow.model.parts import Model
 from ctotflow.snapshots import Snapshots
+from ctotflow.step3_field.method import Method, divergence, warn_of_scale
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Baseline(Method):
     ) -> tuple[Field, Floats]:
         """The field through ``clouds``, which lie at ``knots`` on the model's clock, and losses."""
 
-    def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Flow | NumericalError]:
+    def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model | NumericalError]:
         warn_of_scale(data)
         instants = data.intervals[:, 0]
         knots, span = data.clock.to_model(instants).tolist(), (data.span[0], float(instants[-1]))
@@ -51,7 +53,8 @@ class Baseline(Method):
             except NumericalError as error:
                 yield error
             else:
-                yield Flow(field, data.clock, False, instants[data.membership], span, losses)
+                dynamics, times = Dynamics(field, data.clock), instants[data.membership]
+                yield Model(dynamics, Coordinates(data.dimension), times, span, losses, False)
 
     def draw(self, clouds: Sequence[Floats], rng: np.random.Generator) -> Tensor:
         """A batch from each cloud, with replacement, of shape (clouds, batch_size, d)."""

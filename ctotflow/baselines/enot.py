@@ -19,10 +19,10 @@ from torch import Tensor, nn
 from ctotflow.arrays import Floats
 from ctotflow.baselines.baseline import Baseline, as_tensor, checked_losses, progress
 from ctotflow.checks import MOST_STEPS, check_positive, check_whole
-from ctotflow.dynamics.fields import PiecewiseField
-from ctotflow.dynamics.networks import Mlp, Networks, forward
-from ctotflow.dynamics.trainer import train
 from ctotflow.machine import torch_device
+from ctotflow.model.fields import PiecewiseField
+from ctotflow.model.networks import Mlp, Networks, forward
+from ctotflow.step3_field.trainer import train
 
 
 class EntropicField(PiecewiseField, kind="enot"):

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from ctotflow.arrays import Floats
 from ctotflow.baselines.baseline import checked_losses, progress
-from ctotflow.dynamics.trainer import train
+from ctotflow.step3_field.trainer import train
 
 
 class Stage(pl.LightningModule):

@@ -52,14 +52,16 @@ def fit(
     }
     with _drafted(files, out, overwrite, [MODEL, REPORT, TIMES], options) as draft:
         # These load torch, so bad input is refused first.
-        from ctotflow.dynamics.goodness import assessed
+        from ctotflow.analyses.goodness import with_goodness
         from ctotflow.report.page import write_report
 
         data, title = draft.data, ", ".join(file.name for file in files)
         flow = ct.fit(data, **training)
-        if "goodness_of_fit" not in flow.diagnostics:
+        if "goodness_of_fit" not in flow.diagnostics and flow.landmarks:
             with draft.attempt("the goodness of fit"):
-                flow = assessed(flow)
+                flow.diagnostics.update(
+                    with_goodness(flow.diagnostics, flow.dynamics, flow.landmarks)
+                )
         draft.write(MODEL, flow.save)
         draft.write(REPORT, write_report, data, flow, title)
         draft.write_times(flow)
@@ -123,7 +125,7 @@ def _drafted(
     announce(data, None)
     with locked(folder) as place:
         check_free(folder, names, files, overwrite)
-        slices = data._parsed.slices
+        slices = data.parsed.slices
         draft = _Draft(place, data, {name: slices[i] for name, i in copies.items()})
         for name, i in copies.items():
             prepare_copy(files[i], place / name, data, slices[i])

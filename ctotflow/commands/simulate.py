@@ -12,9 +12,8 @@ from ctotflow.arrays import Floats
 from ctotflow.checks import check_whole
 from ctotflow.commands.folder import recover
 from ctotflow.commands.outputs import as_csv, claim, write_csv
-from ctotflow.dynamics.flow import Flow
-from ctotflow.dynamics.saving import load
 from ctotflow.errors import InputError
+from ctotflow.flow import Flow, load
 from ctotflow.names import find, plain
 from ctotflow.reading.dates import as_dates
 from ctotflow.reading.durations import UNITS, as_spans
@@ -54,7 +53,7 @@ def simulate(
     flow = load(model)
     if not points:
         moment_count = 1 if velocity or fates else len(population or times) or STEPS + 1
-        _check_output(size * moment_count, flow._dimension)
+        _check_output(size * moment_count, flow.coordinates.width)
     if population:
         moments = _moments(flow, population)
         clouds = np.concatenate([flow.population(time, size, seed=seed) for time in moments])
@@ -88,7 +87,7 @@ def _starts(
     matrix, _ = coordinates(table, features, [column or ""])
     every_row = np.ones(len(table.columns), dtype=bool)
     unusable_rows(table, matrix, every_row, False, "Correct them, or remove those rows.")
-    _check_output(len(every_row), flow._dimension)
+    _check_output(len(every_row), flow.coordinates.width)
     ids = described(table, matrix.names)
     if column:
         return ids, matrix.values, _moments(flow, as_text(table.columns[column]).tolist())
@@ -103,16 +102,13 @@ def _starts(
 
 def _open(flow: Flow, points: Path, file_format: dict[str, Any]) -> tuple[Table, list[str]]:
     """The table, read as the training data were, and the features to take from it."""
-    features, source = list(flow.features or ()), flow._source
+    features, source = list(flow.features or ()), flow.source
     with explaining(points):
         is_annotated = format_of(points) in ANNOTATED
     if source and is_annotated and not {"obsm", "layer"} & set(file_format):
         file_format = {**file_format, "obsm": source.obsm, "layer": source.layer}
     table = Format(features=features, **file_format).open(points, features[0] if features else None)
-    # Raw counts need all their genes, for the totals.
-    inputs = list(flow._normalization.inputs) if flow._normalization else features
-    present = set(table.matrix.names if table.matrix else table.columns)
-    return table, inputs if present.issuperset(inputs) else features
+    return table, flow.coordinates.wanted(table.matrix.names if table.matrix else table.columns)
 
 
 def _check_output(rows: int, columns: int) -> None:
@@ -133,17 +129,11 @@ def _paths(
         moments = _moments(flow, times)
     else:
         moments = np.linspace(starts.min(), first if starts.min() >= last else last, STEPS + 1)
-    if np.ptp(starts):
-        points, frame = flow._points("--points", x)
-        inner = frame.to_model(points)
-        met = flow._carry(
-            inner, starts, np.full_like(starts, moments[0]), np.random.default_rng(seed)
-        )
-        x = points + frame.stretch(met - inner)
-    elif starts[0] != moments[0]:
+    are_staggered = bool(np.ptp(starts))
+    if not are_staggered and starts[0] != moments[0]:
         moments = np.r_[starts[0], moments]
-    _check_output(len(ids) * len(moments), flow._dimension)
-    paths = flow.simulate(x, moments, seed=seed)
+    _check_output(len(ids) * len(moments), flow.coordinates.width)
+    paths = flow.simulate(x, moments, start=starts if are_staggered else None, seed=seed)
     rows = ids.loc[ids.index.repeat(len(moments))].reset_index(drop=True)
     clock = pd.DataFrame({"time": np.tile(moments, len(ids))})
     return beside(rows, beside(clock, _named(flow, paths.reshape(len(rows), -1))))
@@ -158,7 +148,7 @@ def _moment(flow: Flow, text: str) -> float:
     """A number in the model's unit, a label such as 12h, or a date if it was fitted to dates."""
     with suppress(ValueError):
         return float(text)
-    source = flow._source
+    source = flow.source
     if source and source.epoch and (dates := as_dates([text], None)) is not None:
         return (dates[0] - pd.Timestamp(source.epoch)) / pd.Timedelta(days=1)
     try:

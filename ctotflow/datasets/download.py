@@ -46,6 +46,10 @@ class DataFile(Generic[Content]):
 
     def read(self) -> tuple[Content, str]:
         """The parsed file and its checksum."""
+        return self.read_at_hand() or self._download(cache_folder() / self.name)
+
+    def read_at_hand(self) -> tuple[Content, str] | None:
+        """The same, or None if that would need a download."""
         folder = os.environ.get("CTOTFLOW_DATA")
         if folder and (given := Path(folder).expanduser() / self.name).is_file():
             try:
@@ -54,11 +58,10 @@ class DataFile(Generic[Content]):
                 raise InputError(
                     f"{given} is damaged: {error}. Replace it with a copy of {self.url}"
                 ) from error
-        cached = cache_folder() / self.name
         try:
-            return self._checked(cached.read_bytes())
+            return self._checked((cache_folder() / self.name).read_bytes())
         except (OSError, ValueError):
-            return self._download(cached)
+            return None
 
     def _checked(self, content: bytes) -> tuple[Content, str]:
         checksum = hashlib.sha256(content).hexdigest()

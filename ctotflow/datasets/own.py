@@ -9,7 +9,7 @@ import numpy as np
 from ctotflow.checks import check_whole
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.errors import InputError
-from ctotflow.reading.observations import Observations, announce
+from ctotflow.reading.observations import Observations, announce, coordinates_of
 from ctotflow.reading.parsing import Options, parse
 from ctotflow.reading.remedies import respelling
 
@@ -39,7 +39,7 @@ def own_file(
         # Normalisation, scaling and projection see no test point.
         data = Observations(parsed.only(~np.isin(parsed.rows, np.concatenate(held_out))))
     announce(data, "dataset.")
-    tests = [data._coordinates(rows).astype(float) for rows in held_out]
+    tests = [coordinates_of(data, rows).astype(float) for rows in held_out]
     source = {"file": ", ".join(paths), "sha256": checksum(paths)}
     return Benchmark(data, GroundTruth(tests, np.empty(0)), source)
 

@@ -1,9 +1,6 @@
 """The paper's measures of error."""
 
-import sys
-
 import numpy as np
-import ot
 from dtaidistance import dtw_ndim
 from scipy import stats
 from scipy.spatial import KDTree
@@ -11,22 +8,6 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from ctotflow.arrays import Floats, Ints
-from ctotflow.errors import NumericalError
-
-
-def wasserstein(x: Floats, y: Floats) -> float:
-    """The exact 1-Wasserstein distance between two point clouds, under the Euclidean metric."""
-    return transport_cost(cdist(x, y))
-
-
-def transport_cost(cost: Floats) -> float:
-    """The least cost of moving equal masses from the rows to the columns."""
-    if not np.isfinite(cost).all():
-        raise NumericalError("W1 is undefined for points that are not finite.")
-    distance, log = ot.emd2([], [], cost, numItermax=sys.maxsize, log=True)
-    if log["result_code"] != 1:
-        raise NumericalError(f"The transport problem of W1 was not solved: {log['warning']}")
-    return float(distance)
 
 
 def dtw(paths: Floats, true_paths: Floats) -> float:

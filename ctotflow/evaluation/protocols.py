@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ctotflow.datasets import Benchmark
-from ctotflow.dynamics.flow import Flow
 from ctotflow.errors import InputError
-from ctotflow.evaluation.metrics import label_scores, wasserstein
+from ctotflow.evaluation.metrics import label_scores
 from ctotflow.evaluation.scoring import Simulation, errors, score, simulate, time_labels
+from ctotflow.flow import Flow
+from ctotflow.transport.distances import wasserstein
 
 Metrics = dict[str, float]
 

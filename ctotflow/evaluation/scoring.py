@@ -10,12 +10,13 @@ from scipy.spatial import KDTree
 
 from ctotflow.arrays import Floats
 from ctotflow.datasets import Benchmark, GroundTruth
-from ctotflow.dynamics.flow import Flow
-from ctotflow.dynamics.trainer import one_torch_thread
 from ctotflow.errors import NumericalError
-from ctotflow.evaluation.metrics import correlations, dtw, times_from_paths, wasserstein
+from ctotflow.evaluation.metrics import correlations, dtw, times_from_paths
+from ctotflow.flow import Flow
 from ctotflow.machine import usable_cores
-from ctotflow.snapshots import Snapshots
+from ctotflow.snapshots import Snapshots, by_snapshot
+from ctotflow.step3_field.trainer import one_torch_thread
+from ctotflow.transport.distances import wasserstein
 
 PATH_STEPS = 50
 # Paths that stray this many times the data's own extent have diverged, though they are finite.
@@ -64,14 +65,15 @@ def _score_pooled(flow: Flow, data: Snapshots, tests: Sequence[Floats], seed: in
     Each starts at the time of its nearest training point, and ends at that of a random one.
     """
     rng, first = np.random.default_rng(seed), tests[0]
-    times = data._by_snapshot(flow.times)
-    now, x = times[0][KDTree(data.points[0]).query(first)[1]], flow._frame.to_model(first)
+    times = by_snapshot(data, flow.times)
+    frame = flow.coordinates.frame
+    now, x = times[0][KDTree(data.points[0]).query(first)[1]], frame.to_model(first)
     earliest, distances = first[now <= np.quantile(now, 0.2)], []
     with one_torch_thread():
         for later, test in zip(times[1:], tests[1:], strict=True):
             then = rng.choice(later, len(x))
-            x, now = flow._carry(x, now, then, rng), then
-            distances.append(wasserstein(flow._frame.to_user(x), test))
+            x, now = flow.dynamics.carry(x, now, then, rng), then
+            distances.append(wasserstein(frame.to_user(x), test))
         paths = flow.simulate(earliest, np.linspace(*flow.span, PATH_STEPS + 1), seed=seed)
     _check_extent(paths, data.pooled)
     return Score({"wasserstein": float(np.mean(distances))}, paths, flow.times)
@@ -100,7 +102,7 @@ def errors(simulation: Simulation, truth: GroundTruth) -> dict[str, float]:
 
 def time_labels(flow: Flow, data: Snapshots, simulated: Callable[[], Simulation]) -> Floats:
     """The model's own labels or, if it infers none, those that its paths imply."""
-    if flow._infers_times:
+    if flow.infers_times:
         return flow.times
     return times_from_paths(data.pooled, simulated().paths, np.linspace(*data.span, PATH_STEPS + 1))
 

@@ -10,11 +10,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ctotflow.datasets import Benchmark
-from ctotflow.evaluation.metrics import label_scores, transport_cost
-from ctotflow.labels import TimeLabels
+from ctotflow.evaluation.metrics import label_scores
 from ctotflow.machine import peak_megabytes
 from ctotflow.snapshots import Snapshots
+from ctotflow.step1_times.labels import TimeLabels
 from ctotflow.transport import Milp
+from ctotflow.transport.distances import transport_cost
 from ctotflow.transport.workers import new_signals
 
 Labeller = partial[TimeLabels]
@@ -30,8 +31,11 @@ def labels(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:
 
 def cost(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:
     """Seconds and peak memory, in a new process that has already loaded the libraries."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__])
+    # Windows cannot fork, so there each process loads the libraries, before the clock starts.
+    can_fork = "forkserver" in multiprocessing.get_all_start_methods()
+    context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
+    if can_fork:
+        context.set_forkserver_preload([__name__])
     with ProcessPoolExecutor(1, context) as pool:
         return pool.submit(_timed, labeller, benchmark.snapshots).result()
 

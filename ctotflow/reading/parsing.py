@@ -12,6 +12,7 @@ from ctotflow.arrays import Ints
 from ctotflow.checks import check_choice, check_positive, check_whole
 from ctotflow.errors import InputError
 from ctotflow.names import find, listed, plain
+from ctotflow.origin import Source
 from ctotflow.reading.durations import times_in_names
 from ctotflow.reading.features import chosen_places, coordinates, described, matching
 from ctotflow.reading.formats.header import transposed
@@ -23,6 +24,8 @@ from ctotflow.reading.schedule import Schedule, schedule
 from ctotflow.reading.table import Matrix, Table
 
 COMPONENTS = 50
+# A column with more distinct values than this holds IDs or amounts, and not labels.
+MOST_LABELS = 200
 NORMALIZATIONS = ("counts", "arcsinh", "none")
 
 
@@ -83,6 +86,16 @@ class Parsed:
     def only(self, chosen: np.ndarray) -> "Parsed":
         plan = replace(self.schedule, membership=self.schedule.membership[chosen])
         return replace(self, rows=self.rows[chosen], schedule=plan)
+
+    def source(self, rows: Ints) -> Source:
+        """What a model should remember, with the labels of these rows of the input."""
+        labels = {}
+        for name, column in self.columns.iloc[rows].items():
+            kinds = pd.Categorical(as_text(column).mask(column.isna()))
+            if 0 < len(kinds.categories) <= min(MOST_LABELS, len(rows) / 2):
+                labels[name] = {"codes": kinds.codes.tolist(), "categories": list(kinds.categories)}
+        matrix, plan = self.matrix, self.schedule
+        return Source(len(self.columns), matrix.obsm, plan.unit, plan.epoch, labels, matrix.layer)
 
     def rows_by_snapshot(self) -> list[Ints]:
         return [self.rows[self.schedule.membership == j] for j in range(len(self.schedule.labels))]

@@ -12,7 +12,7 @@ from ctotflow.errors import InputError
 from ctotflow.reading.features import OUR_OUTPUT
 from ctotflow.reading.formats.annotated import USUAL_KEY
 from ctotflow.reading.numerals import as_text
-from ctotflow.reading.observations import Observations, cautions
+from ctotflow.reading.observations import Observations, in_input_order, time_columns
 from ctotflow.reading.table import spare_name
 
 FORMAT_VERSION = 1
@@ -29,14 +29,20 @@ class Annotation(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, result: Any, obsm_keys: Collection[str]) -> "Annotation":
-        times, matrix, obsm = data._times(result), data._parsed.matrix, {}
+        times, matrix, obsm = time_columns(data, result), data.parsed.matrix, {}
         basis = matrix.obsm
-        if data._projection or data._normalization or not (basis in obsm_keys and matrix.is_whole):
-            basis = USUAL_KEY if data._projection and USUAL_KEY not in obsm_keys else BASIS_KEY
+        if (
+            data.origin.projection
+            or data.origin.normalization
+            or not (basis in obsm_keys and matrix.is_whole)
+        ):
+            basis = (
+                USUAL_KEY if data.origin.projection and USUAL_KEY not in obsm_keys else BASIS_KEY
+            )
             obsm[basis] = data.pooled
         if hasattr(result, "velocity"):
             obsm[VELOCITY_KEY] = result.velocity(data.pooled, result.times)
-        obsm = {key: data._in_input_order(x).astype("float32") for key, x in obsm.items()}
+        obsm = {key: in_input_order(data, x).astype("float32") for key, x in obsm.items()}
         return cls(
             times,
             obsm,
@@ -94,7 +100,7 @@ def annotate(adata: Any, data: Observations, result: Any) -> None:
 
 def _input_rows(adata: Any, data: Observations) -> Ints:
     """The row of the input for each cell, or −1 for one that was not in it."""
-    columns, time, cells = data._parsed.columns, data._parsed.time, data._parsed.cells
+    columns, time, cells = data.parsed.columns, data.parsed.time, data.parsed.cells
     if adata.n_obs == len(columns) and cells in (None, list(adata.obs_names)):
         return np.arange(len(columns))
     if cells is None or adata.n_obs <= len(cells):
@@ -113,20 +119,20 @@ def _input_rows(adata: Any, data: Observations) -> Ints:
 
 def summary(data: Observations, result: Any) -> dict[str, Any]:
     """What was read, chosen and found, as plain data."""
-    plan, diagnostics = data._parsed.schedule, getattr(result, "diagnostics", {})
-    doubts = list(dict.fromkeys([*cautions(data), *diagnostics.get("warnings", [])]))
+    plan, diagnostics = data.parsed.schedule, getattr(result, "diagnostics", {})
+    cautions = list(dict.fromkeys([*data.origin.warnings, *diagnostics.get("warnings", [])]))
     return {
         "format_version": FORMAT_VERSION,
         "ctotflow": ctotflow.__version__,
-        "time": data._parsed.time,
+        "time": data.parsed.time,
         "unit": plan.measure,
         "labels": list(data.labels),
         "intervals": data.intervals.tolist(),
         "sizes": list(data.sizes),
         "features": list(data.features),
-        "notes": list(map(str, data._notes)),
+        "notes": list(map(str, data.parsed.notes)),
         "settings": {k: v for k, v in getattr(result, "settings", {}).items() if k != "method"},
-        "diagnostics": {**diagnostics, "warnings": doubts},
+        "diagnostics": {**diagnostics, "warnings": cautions},
     }
 
 

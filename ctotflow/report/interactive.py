@@ -7,8 +7,9 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
+from ctotflow.analyses.population import population
 from ctotflow.arrays import Floats
-from ctotflow.dynamics.flow import Flow
+from ctotflow.flow import Flow
 from ctotflow.reading.observations import Observations
 from ctotflow.units import Frame
 
@@ -24,10 +25,10 @@ class Plane(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, points: Floats) -> "Plane":
-        if len(data.features) <= 2 and not data._projection:
+        if len(data.features) <= 2 and not data.origin.projection:
             # Plotly reads tags in its labels.
             return cls(Frame.identity(), [escape(name, quote=False) for name in data.features])
-        scaling = Frame(np.zeros(()), data._scale)
+        scaling = Frame(np.zeros(()), data.origin.scale)
         principal = Frame.of(scaling.to_model(points))
         assert principal.axes is not None
         frame = Frame(principal.centre, np.ones(()), principal.axes[:2]).after(scaling)
@@ -51,7 +52,7 @@ def figures(data: Observations, flow: Flow) -> dict[str, go.Figure]:
     # In random order, so that no snapshot hides another.
     shown = np.random.default_rng(0).permutation(len(data.rows))[:MOST_POINTS]
     points, times, membership = data.pooled[shown], flow.times[shown], data.membership[shown]
-    plane, clock = Plane.of(data, points), data._parsed.schedule.unit or "time"
+    plane, clock = Plane.of(data, points), data.parsed.schedule.unit or "time"
     dots = {**plane.place(points, times), "mode": "markers", "showlegend": False}
     size = 4 if len(shown) > 1_000 else 7
     colours = sample_colorscale(COLOURS, len(data))
@@ -91,7 +92,11 @@ def figures(data: Observations, flow: Flow) -> dict[str, go.Figure]:
 
 def _paths(flow: Flow, plane: Plane, background: go.Scatter, clock: str) -> go.Figure:
     moments = np.linspace(*flow.span, STEPS + 1)
-    paths = flow.simulate(flow._frame.to_user(flow._population(moments[0], PARTICLES, 0)), moments)
+    assert flow.landmarks is not None
+    first = population(
+        flow.dynamics, flow.landmarks, moments[0], PARTICLES, np.random.default_rng(0)
+    )
+    paths = flow.simulate(flow.coordinates.frame.to_user(first), moments)
     # A NaN after each path lifts the pen.
     strokes = np.pad(paths[:DRAWN_PATHS], [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
     lines = go.Scatter(

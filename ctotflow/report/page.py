@@ -6,8 +6,8 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from ctotflow.dynamics.flow import Flow
 from ctotflow.files import write_text
+from ctotflow.flow import Flow
 from ctotflow.names import listed
 from ctotflow.reading.observations import Observations
 from ctotflow.report.annotate import summary

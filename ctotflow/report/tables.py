@@ -36,6 +36,8 @@ LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "‡": r"$\ddagger$",
     "§": r"\S{}",
     "–": "--",
+    "≉": r"$\not\approx$",
+    "…": r"\dots{}",
 }
 
 
@@ -105,7 +107,8 @@ def _wide(
 def _texts(row: Any, digits: int) -> tuple[str, str]:
     ours = mean_and_std(row.mean, row.std, digits) + f", {row.failed} failed" * bool(row.failed)
     known = pd.notna(row.published_mean)
-    return ours, mean_and_std(row.published_mean, row.published_std, 2) if known else ""
+    mark = "≉ " * (row.metric == "dtw")
+    return ours, mark + mean_and_std(row.published_mean, row.published_std, 2) if known else ""
 
 
 def _is_best(summary: pd.DataFrame, digits: int) -> pd.Series:

@@ -29,7 +29,7 @@ _hydra_lock = threading.Lock()
 def _default(target: str | None = None, *, _node_: Node, _parent_: DictConfig) -> Any:
     """``${default:}`` is the default of the argument of that name, so that it is written once."""
     function = hydra.utils.get_object(target or _parent_["_target_"])
-    return inspect.signature(function).parameters[str(_node_._key())].default
+    return inspect.signature(function).parameters[str(_node_._key())].default  # noqa: SLF001
 
 
 OmegaConf.register_new_resolver("default", _default, replace=True)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,14 @@ from omegaconf import DictConfig
 
 import ctotflow
 from ctotflow.checks import check_choice, check_whole
-from ctotflow.dynamics.binding import bound
-from ctotflow.dynamics.flow import Flow
 from ctotflow.errors import InputError, NumericalError
-from ctotflow.labels import check_snapshots
-from ctotflow.reading.observations import normalised
+from ctotflow.flow import Flow, assemble
 from ctotflow.runner.config import build, compose, options, plain
-from ctotflow.snapshots import Snapshots
+from ctotflow.runner.wiring import NOT_SETTINGS, wired
+from ctotflow.scaling import unit_sized
+from ctotflow.snapshots import Snapshots, check_snapshots
 
 DEFAULT_MODEL = "ctot_auto_ode"
-# The keys of a config that are not settings.
-WIRING = ("name", "method", "_target_")
 PUBLISHED_SETTING = re.compile(r"k|gamma|delta_t|solver\..*")
 
 
@@ -73,7 +69,7 @@ def fit(
             "solver" if key.startswith("solver.") else "model",
             key.removeprefix("solver."),
         )
-        known = [str(k) for k in config[group] if k not in WIRING]
+        known = [str(k) for k in config[group] if k not in NOT_SETTINGS]
         check_choice(f"{model if group == 'model' else group} setting", name, known)
         value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
         if not isinstance(value, int | float | str | list | tuple | None):
@@ -91,10 +87,12 @@ def fit_seeds(
     """Fit the configured model once for each seed, and note in each flow how it was made."""
     for seed in seeds:
         check_whole("seed", seed, minimum=0)
+    config = wired(config)
     method = build(config.model.method)
     made = {**plain(config.model), "ctotflow": ctotflow.__version__}
-    scaled, scaling = normalised(data)
+    scaled, scaling = unit_sized(data)
     for seed, outcome in zip(seeds, method.fit(scaled, seeds), strict=True):
-        if isinstance(outcome, Flow):
-            outcome = replace(bound(outcome, data, scaling), settings={**made, "seed": int(seed)})
-        yield outcome
+        if isinstance(outcome, NumericalError):
+            yield outcome
+        else:
+            yield assemble(outcome, data, scaling, {**made, "seed": int(seed)})

@@ -14,6 +14,7 @@ from ctotflow.runner.config import build, plain
 from ctotflow.runner.fit import fit_seeds
 from ctotflow.runner.oracle import reveal
 from ctotflow.runner.outputs import Run, write_failure
+from ctotflow.runner.wiring import wired
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ def run_job(config: DictConfig, runs: Sequence[tuple[int, Path]]) -> list[Outcom
 
 
 def _run_seeds(config: DictConfig, runs: Sequence[tuple[int, Path]]) -> Iterator[Outcome]:
-    resolved = plain(config)
+    resolved = plain(wired(config))
     test_points = config.budget.test_points
     if test_points is not None:
         check_whole("budget.test_points", test_points)

@@ -11,7 +11,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, ListConfig
 
 from ctotflow.runner.config import CONFIGS, VERSION_BASE
-from ctotflow.runner.overrides import check_names, join_seeds, quoted
+from ctotflow.runner.overrides import check_names, for_hydra, join_seeds
 from ctotflow.runner.sweep import record_outcomes
 
 log = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 def run(arguments: Sequence[str]) -> None:
     check_names(arguments)
-    sys.argv[1:] = join_seeds(list(map(quoted, arguments)))
+    sys.argv[1:] = join_seeds(list(map(for_hydra, arguments)))
     hydra.main(str(CONFIGS), "config", VERSION_BASE)(_task)()
 
 

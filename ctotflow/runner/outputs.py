@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ctotflow.datasets import Benchmark
-from ctotflow.dynamics.flow import Flow
 from ctotflow.evaluation.scoring import Score
 from ctotflow.files import write_json, write_text
+from ctotflow.flow import Flow
 from ctotflow.report.figures import run_figure, save_figure
 from ctotflow.runner.config import as_yaml
 from ctotflow.runner.provenance import provenance

@@ -26,6 +26,12 @@ def check_names(arguments: Sequence[str]) -> None:
         check_choice("key", key, [str(name) for name in config])
 
 
+def for_hydra(argument: str) -> str:
+    """An argument of the command line, as Hydra must be given it."""
+    # The arguments of a method's parts are filled in later, so they are not yet there to override.
+    return quoted(re.sub(r"^model\.method\.(?=[^=]+=)", r"++\g<0>", argument))
+
+
 def quoted(argument: str) -> str:
     """Quote the words of an override that Hydra's grammar lacks the letters for.
 

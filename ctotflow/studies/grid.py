@@ -3,19 +3,22 @@
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from ctotflow.checks import check_choice, check_whole
+from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
 from ctotflow.evaluation.protocols import PROTOCOLS
 from ctotflow.evaluation.step_one import STEP_ONE_MEASURES
-from ctotflow.runner.config import CONFIGS, compose, plain
+from ctotflow.runner.config import CONFIGS, build, compose, plain
+from ctotflow.runner.overrides import for_hydra
+from ctotflow.runner.wiring import wired
+from ctotflow.studies.catalogue import Catalogue
 from ctotflow.studies.definition import Experiment
 from ctotflow.studies.store import Entry, Seeds
 
@@ -53,12 +56,12 @@ def _composed(overrides: tuple[str, ...]) -> DictConfig:
     # Hydra refuses to choose from a group twice, so the last value of each key is kept.
     last = {item.partition("=")[0]: item for item in overrides}
     try:
-        return compose(list(last.values()))
+        return wired(compose(list(map(for_hydra, last.values()))))
     except HydraException as error:
         raise InputError(f"Cannot apply {' '.join(last.values())}: {error}") from error
 
 
-def cells(experiment: Experiment, given: Sequence[str], folder: Path) -> Iterator[Cell]:
+def cells(experiment: Experiment, given: Sequence[str], catalogue: Catalogue) -> Iterator[Cell]:
     """Overrides apply in the order: the user's, the column's, the row's, the axis's."""
     smoke, axis = _composed(tuple(given)).budget.name == "smoke", experiment.x
     for (column, settings), (key, row) in product(
@@ -75,7 +78,7 @@ def cells(experiment: Experiment, given: Sequence[str], folder: Path) -> Iterato
             budget = _budget(config) if measure in PROTOCOLS else "paper"
             count = min(experiment.seeds, (budget != "paper" and row.cut_seeds) or experiment.seeds)
             seeds = _seeds(config, 1 if smoke else count, experiment.vary)
-            entry = _entry(config, measure, folder)
+            entry = _entry(config, measure, catalogue)
             yield Cell(key, column, x, tuple(overrides), measure, seeds, budget, entry)
 
 
@@ -100,11 +103,18 @@ def labeller_of(config: DictConfig) -> DictConfig:
     return labeller
 
 
-def _entry(config: DictConfig, measure: str, folder: Path) -> Entry:
+def _entry(config: DictConfig, measure: str, catalogue: Catalogue) -> Entry:
     dataset = {key: value for key, value in plain(config.dataset.load).items() if key != "seed"}
     if measure in STEP_ONE_MEASURES:
         name, work = "step_1", {"labeller": plain(labeller_of(config))}
     else:
         name = config.model.name
         work = {"model": plain(config.model.method), "test_points": config.budget.test_points}
-    return Entry.of(folder, f"{config.dataset.name}-{name}", {"dataset": dataset, **work})
+    title = f"{config.dataset.name}-{name}"
+    return catalogue.entry(title, {"dataset": dataset, **work}, partial(_first_draw, config))
+
+
+def _first_draw(config: DictConfig) -> Benchmark:
+    config = deepcopy(config)
+    config.dataset.seed = 0
+    return build(config.dataset.load)

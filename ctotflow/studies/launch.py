@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 QUIET = ["hydra/job_logging=console", "hydra.hydra_logging.root.level=WARNING"]
 # Tasks differ much in length, so joblib must not bundle them.
 JOBLIB = ["hydra/launcher=joblib", "hydra.launcher.batch_size=1"]
+# A job holds all the seeds of a model, and one seed can outlast the launcher's own hour.
+TIME_LIMIT, CLUSTER_MINUTES = "hydra.launcher.timeout_min", 24 * 60
 
 
 def launch(tasks: Sequence[Task], overrides: Sequence[str], folder: Path) -> list[str]:
@@ -35,9 +37,11 @@ def launch(tasks: Sequence[Task], overrides: Sequence[str], folder: Path) -> lis
     chosen = [item for item in overrides if item.startswith("hydra/launcher=")]
     if chosen in ([], JOBLIB[:1]):
         overrides = [*JOBLIB, *(item for item in overrides if item not in chosen)]
+    on_cluster = chosen == ["hydra/launcher=submitit_slurm"]
+    if on_cluster and not any(TIME_LIMIT in item for item in overrides):
+        overrides = [*overrides, f"{TIME_LIMIT}={CLUSTER_MINUTES}"]
     _multirun([task for task in tasks if not task.is_timed], overrides, scratch)
     # A timing must have its machine to itself, which only a cluster gives to parallel jobs.
-    on_cluster = chosen == ["hydra/launcher=submitit_slurm"]
     _multirun([task for task in tasks if task.is_timed], overrides if on_cluster else [], scratch)
     failures = [
         f"{path}: {path.read_text('utf-8').splitlines()[0]}" for path in scratch.glob("*.error.txt")

@@ -17,6 +17,10 @@ from ctotflow.studies.definition import Experiment, shipped
 from ctotflow.studies.grid import Cell
 
 FIGURE_DPI = 90
+DTW_NOTE = (
+    "≉ A published DTW is not comparable with ours. DTW is a sum over a path's points, of which we "
+    "take 51, and the paper does not say how many it took. Compare rows only within one source."
+)
 INTRODUCTION = """# Results
 
 Written by `make tables` and `make figures` from the runs in `runs/`.
@@ -46,6 +50,9 @@ def write_page(experiment: Experiment, cells: Sequence[Cell], folder: Path) -> P
         write_text(home / file, table.to_csv(index=False, float_format="%.6g"))
     files, figures = list(tables), []
     notes = list(dict.fromkeys(row.note for row in experiment.rows.values() if row.note))
+    is_compared = summary.size and summary.query("metric == 'dtw'")["published_mean"].notna().any()
+    notes += [DTW_NOTE] * bool(is_compared)
+    notes += sorted({cell.entry.caption() for cell in cells} - {""})
     parts = [f"## {experiment.title}", experiment.about.strip()]
 
     if experiment.x and "curves" in experiment.views:

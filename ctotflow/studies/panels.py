@@ -12,12 +12,11 @@ from omegaconf import DictConfig
 
 from ctotflow.arrays import Floats
 from ctotflow.datasets import Benchmark
-from ctotflow.dynamics.flow import Flow
-from ctotflow.dynamics.saving import load
 from ctotflow.evaluation.scoring import simulate
+from ctotflow.flow import Flow, load
 from ctotflow.report.figures import MOST_PATHS, draw_flow
 from ctotflow.runner.config import build
-from ctotflow.smoothing import SmoothedDistribution
+from ctotflow.step2_population.smoothing import SmoothedDistribution
 from ctotflow.studies.grid import Cell, configured, labeller_of
 
 GREY = "0.82"
@@ -62,7 +61,7 @@ def paths(axes: Axes, scene: Scene) -> None:
     benchmark, seed = scene.benchmark, scene.cell.seeds[0].model
     data, start = benchmark.snapshots, benchmark.truth.marginals[0][:MOST_PATHS]
     middles = data.intervals.mean(axis=1)[data.membership]
-    times = scene.flow.times if scene.flow._infers_times else middles
+    times = scene.flow.times if scene.flow.infers_times else middles
     draw_flow(axes, data, times, simulate(scene.flow, benchmark, start, seed).paths, follow=False)
 
 

@@ -1,6 +1,6 @@
-"""Finished runs, keyed by their resolved config.
+"""Finished runs, keyed by what they compute: settings, revisions of the code, and the data.
 
-Each config has one JSON Lines file: a header, then a row for each seed and measure. A file is
+Each key has one JSON Lines file: a header, then a row for each seed and measure. A file is
 replaced atomically, and only under its lock.
 """
 
@@ -13,13 +13,12 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
+from ctotflow.datasets.editions import Edition
 from ctotflow.errors import InputError
 from ctotflow.files import write_text
 from ctotflow.runner.provenance import provenance
 
-FORMAT_VERSION = 1
-# Settings that say where to compute, not what.
-PLACEMENT = ("accelerator", "threads")
+FORMAT_VERSION = 2
 
 
 class Seeds(NamedTuple):
@@ -44,34 +43,66 @@ class Record:
         return Seeds(self.dataset_seed, self.seed), self.measure
 
 
+Records = dict[tuple[Seeds, str], Record]
+
+
 @dataclass(frozen=True)
 class Entry:
-    """The place in the store of one config."""
+    """The place in the store of one config on one edition of its data.
+
+    Attributes:
+        identity: Its settings and revisions, as JSON.
+        is_at_hand: Whether the data are here. If not, ``edition`` is that of the stored runs.
+    """
 
     folder: Path
-    name: str
+    title: str
     identity: str
+    edition: Edition
+    is_at_hand: bool = True
 
     @classmethod
-    def of(cls, folder: Path, title: str, config: Mapping[str, Any]) -> "Entry":
-        identity = json.dumps(_canonical(config), sort_keys=True)
-        return cls(
-            folder, f"{title}-{hashlib.sha256(identity.encode()).hexdigest()[:10]}", identity
-        )
+    def of(
+        cls,
+        folder: Path,
+        title: str,
+        settings: Mapping[str, Any],
+        revisions: Mapping[str, Any],
+        edition: Edition,
+    ) -> "Entry":
+        identity = {"settings": settings, "revisions": revisions}
+        return cls(folder, title, json.dumps(identity, sort_keys=True), edition)
+
+    @property
+    def stem(self) -> str:
+        """The start of the name, which all editions share."""
+        return f"{self.title}-{hashlib.sha256(self.identity.encode()).hexdigest()[:10]}"
+
+    @property
+    def name(self) -> str:
+        return f"{self.stem}-{self.edition.checksum[:10] or 'generated'}"
 
     @property
     def path(self) -> Path:
         return self.folder / "runs" / f"{self.name}.jsonl"
 
+    @property
+    def models(self) -> Path:
+        return self.folder / ".models" / self.name
+
     def model_path(self, seeds: Seeds) -> Path:
-        return self.folder / ".models" / self.name / f"data_{seeds.dataset}_seed_{seeds.model}.npz"
+        return self.models / f"data_{seeds.dataset}_seed_{seeds.model}.npz"
 
     def lock(self) -> FileLock:
         """The operating system frees it when its holder dies."""
         return FileLock(self.folder / ".locks" / self.name)
 
-    def records(self) -> dict[tuple[Seeds, str], Record]:
-        return self._read()[1]
+    def records(self) -> Records:
+        return read_runs(self.path)[1]
+
+    def caption(self) -> str:
+        """What the stored runs say of their data."""
+        return read_runs(self.path)[0].get("data", {}).get("caption", "")
 
     def add(
         self, seeds: Seeds, measure: str, outcome: Mapping[str, float] | Exception, seconds: float
@@ -85,6 +116,11 @@ class Entry:
         versions, records = self._read()
         self._write({**versions, commit: made["versions"]}, {**records, record.key: record})
 
+    def adopt(self, versions: dict[str, Any], rows: Collection[Record]) -> None:
+        """Add the rows that it lacks."""
+        own_versions, records = self._read()
+        self._write(versions | own_versions, {row.key: row for row in rows} | records)
+
     def forget(self, seeds: Collection[Seeds]) -> None:
         """Drop these models, and with them every measurement of them."""
         for each in seeds:
@@ -92,35 +128,33 @@ class Entry:
         versions, records = self._read()
         self._write(versions, {key: row for key, row in records.items() if key[0] not in seeds})
 
-    def _read(self) -> tuple[dict[str, Any], dict[tuple[Seeds, str], Record]]:
-        try:
-            lines = self.path.read_text("utf-8-sig").splitlines()
-            header, *rows = (json.loads(line) for line in lines if line.strip())
-            if header["format_version"] <= FORMAT_VERSION:
-                return header["versions"], {(record := Record(**row)).key: record for row in rows}
-        except FileNotFoundError:
-            return {}, {}
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{self.path} is damaged ({error}). Restore it, or delete it to run it again."
-            ) from error
-        raise InputError(f"{self.path} was written by a newer release. Upgrade ctotflow.")
+    def _read(self) -> tuple[dict[str, Any], Records]:
+        header, records = read_runs(self.path)
+        return header.get("versions", {}), records
 
-    def _write(self, versions: dict[str, Any], records: dict[tuple[Seeds, str], Record]) -> None:
+    def _write(self, versions: dict[str, Any], records: Records) -> None:
         commits = {record.commit for record in records.values()}
         header = {
             "format_version": FORMAT_VERSION,
-            "config": json.loads(self.identity),
+            **json.loads(self.identity),
+            "data": self.edition._asdict(),
             "versions": {commit: made for commit, made in versions.items() if commit in commits},
         }
         lines = [header, *(asdict(records[key]) for key in sorted(records))]
         write_text(self.path, "".join(json.dumps(line, allow_nan=False) + "\n" for line in lines))
 
 
-def _canonical(value: Any) -> Any:
-    """Equal for equal work. Nulls are dropped, so that a new optional setting keeps old keys."""
-    if isinstance(value, Mapping):
-        return {k: _canonical(v) for k, v in value.items() if v is not None and k not in PLACEMENT}
-    if isinstance(value, list):
-        return [_canonical(item) for item in value]
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+def read_runs(path: Path) -> tuple[dict[str, Any], Records]:
+    """The header and rows of a file of any format so far. Both are empty if there is no file."""
+    try:
+        lines = path.read_text("utf-8-sig").splitlines()
+        header, *rows = (json.loads(line) for line in lines if line.strip())
+        if header["format_version"] <= FORMAT_VERSION and isinstance(header["versions"], dict):
+            return header, {(record := Record(**row)).key: record for row in rows}
+    except FileNotFoundError:
+        return {}, {}
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} is damaged ({error}). Restore it, or delete it to run it again."
+        ) from error
+    raise InputError(f"{path} was written by a newer release. Upgrade ctotflow.")

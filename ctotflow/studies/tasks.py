@@ -9,11 +9,10 @@ from functools import partial
 from omegaconf import DictConfig
 
 from ctotflow.datasets import Benchmark
-from ctotflow.dynamics.flow import Flow
-from ctotflow.dynamics.saving import load
-from ctotflow.errors import NumericalError
+from ctotflow.errors import InputError, NumericalError
 from ctotflow.evaluation.protocols import PROTOCOLS
 from ctotflow.evaluation.step_one import STEP_ONE_MEASURES
+from ctotflow.flow import Flow, load
 from ctotflow.runner.config import build
 from ctotflow.runner.fit import fit_seeds
 from ctotflow.runner.oracle import reveal
@@ -55,6 +54,9 @@ class Task:
 
     def _run_on(self, config: DictConfig, measures: dict[Seeds, list[str]]) -> None:
         benchmark = build(config.dataset.load)
+        is_ours = config.dataset.load["_target_"].startswith("ctotflow.")
+        if is_ours and benchmark.source.get("sha256", "") != self.entry.edition.checksum:
+            raise InputError("The data changed after this sweep began. Start it again.")
         config = reveal(config, benchmark)
         if all(name in STEP_ONE_MEASURES for names in measures.values() for name in names):
             labeller = build(labeller_of(config))

@@ -9,18 +9,9 @@ learning_rate: 1.0e-4
 weight_decay: 0.0  # AdamW's; at 0 it is Adam
 gradient_clip: 0.1  # the largest gradient norm, or null
 
+# Each part takes the settings above that it has an argument for.
 method:
-  _target_: ctotflow.dynamics.flow_matching.FlowMatching
+  _target_: ctotflow.step3_field.flow_matching.FlowMatching
   pairs: ???
-  coupling: ${..coupling}
   path:
-    _target_: ctotflow.dynamics.paths.LinearPath
-    sigma: ${...sigma}
-  width: ${..width}
-  depth: ${..depth}
-  steps: ${..steps}
-  batch_size: ${..batch_size}
-  learning_rate: ${..learning_rate}
-  weight_decay: ${..weight_decay}
-  gradient_clip: ${..gradient_clip}
-  accelerator: ${accelerator}
+    _target_: ctotflow.step3_field.paths.LinearPath

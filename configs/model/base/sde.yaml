@@ -3,4 +3,4 @@
 weight_decay: 0.01
 method:
   path:
-    _target_: ctotflow.dynamics.paths.BrownianBridge
+    _target_: ctotflow.step3_field.paths.BrownianBridge

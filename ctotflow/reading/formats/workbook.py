@@ -77,7 +77,7 @@ def _body(sheet: Any, head: list[list[str]], first: int) -> pd.DataFrame:
 
 def _merged(sheet: Any) -> Iterator[tuple[str, int, int]]:
     """The column and rows of each merged range. openpyxl gives those only with every cell."""
-    with sheet._get_source() as xml:
+    with sheet._get_source() as xml:  # noqa: SLF001
         text = b""
         while block := xml.read(BLOCK_BYTES):
             text = text[-LONGEST_MERGE_TAG:] + block

@@ -1,0 +1,1 @@
+"""Questions asked of a fitted model. Each analysis is a module here."""

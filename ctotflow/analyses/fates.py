@@ -1,0 +1,146 @@
+"""The chance that a point ends among each kind of landmark.
+
+One path of an ODE would give a point before a fork one fate, by an accident of its position, and
+paths follow rare types poorly. So fates are those of a random walk that keeps to the landmarks.
+From one stage of time to the next, it takes a step along the flow, and lands on a landmark nearby:
+
+    h_k(x) = Σ_y K(x + step_k(x), y) · h_(k+1)(y),    K(a, y) ∝ exp(−‖a − y‖² / ε) / √q(y)
+
+q is the density of landmarks. At the last stage, h is the landmark's own label.
+``docs/fates.md`` gives the reasons for each part.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ctotflow.analyses.stages import TINY, Stage, staged
+from ctotflow.arrays import Floats
+from ctotflow.errors import InputError
+from ctotflow.model.landmarks import Landmarks
+
+# A fate is weighted by (late share / early share) to a power, within this factor of 1. The power is
+# its number of landmarks over CONSERVATION, up to CONSERVATION, since a small share is a rough one.
+MOST_REWEIGHTING, CONSERVATION = 4, 10
+STRONGEST_URGE = 16
+
+Carry = Callable[[Floats, Floats, Floats], Floats]
+
+
+def fates(
+    x: Floats, times: Floats, landmarks: Landmarks, kinds: pd.Categorical, carry: Carry
+) -> pd.DataFrame:
+    """A row for each of ``x``. ``kinds`` labels the landmarks."""
+    labels = (kinds.codes[:, None] == np.arange(len(kinds.categories))).astype(np.float64)
+    stages, edges = staged(landmarks, labels)
+    last = stages[-1]
+    if not labels[last.rows].any():
+        raise InputError("None of the latest training points has a label. Choose other labels.")
+
+    chances = [labels[last.rows]]
+    arrivals, urges = _arrivals(landmarks, stages, carry), _urges(landmarks, labels)
+    for k, arrived in reversed(list(enumerate(arrivals))):
+        rows = stages[k].rows
+        chances.insert(0, stages[k + 1].average(chances[0], arrived, rows, urges[rows]))
+
+    _supply_new_types(landmarks, stages, chances, carry)
+    weights = _conserving(*_first_and_last(landmarks, stages, chances))
+
+    found, own_numbers = np.empty((len(x), labels.shape[1])), edges.searchsorted(times)
+    for k in np.unique(own_numbers):
+        found[own_numbers == k] = stages[k].average(chances[k], x[own_numbers == k])
+    return pd.DataFrame(_reweighted(found, weights), columns=kinds.categories)
+
+
+def _urges(landmarks: Landmarks, labels: Floats) -> Floats:
+    """How strongly each landmark avoids landing on itself, in nats.
+
+    In many dimensions a point is its own nearest neighbour even after a step. That spares a lasting
+    type the noise of others, but would let a type that is dying out linger to the end.
+    """
+    groups = pd.DataFrame(labels).groupby(landmarks.membership)
+    shares, errors = groups.mean().to_numpy(), groups.sem().fillna(0).to_numpy()
+    decline = 1 - (shares[-1] + errors[-1]) / ((shares - errors).max(axis=0) + TINY)
+    return labels @ (STRONGEST_URGE * decline.clip(0, 1) ** 2)
+
+
+def _arrivals(landmarks: Landmarks, stages: list[Stage], carry: Carry) -> list[Floats]:
+    """Where a step takes the landmarks of each stage but the last.
+
+    No step is faster than the stage's median. A flow that has lost a rare type pulls it to
+    another at great speed, and the slower step leaves it among its own.
+    """
+    if len(stages) == 1:
+        return []
+    ends = []
+    for stage, following in pairwise(stages):
+        own = np.sort(stage.times[stage.on_time])
+        shares = (own.searchsorted(stage.times) / len(own)).clip(max=1)
+        ends.append(np.quantile(following.times[following.on_time], shares))
+    rows, starts = (
+        np.concatenate([getattr(s, name) for s in stages[:-1]]) for name in ("rows", "times")
+    )
+    moves = carry(landmarks.points[rows], starts, np.concatenate(ends)) - landmarks.points[rows]
+    arrivals = []
+    for stage, end, move in zip(
+        stages, ends, np.split(moves, np.cumsum(list(map(len, ends)))), strict=False
+    ):
+        speeds = np.linalg.norm(move @ stage.axes, axis=1) / (end - stage.times) + TINY
+        slowing = (np.median(speeds[stage.on_time]) / speeds).clip(max=1)
+        arrivals.append(landmarks.points[stage.rows] + slowing[:, None] * move)
+    return arrivals
+
+
+def _supply_new_types(
+    landmarks: Landmarks, stages: list[Stage], chances: list[Floats], carry: Carry
+) -> None:
+    """Change ``chances`` where a fate arises across a gap, which paths cross and the walk cannot.
+
+    Its mass comes from the fates that have too much.
+    """
+    early, late = (part.mean(axis=0) + TINY for part in _first_and_last(landmarks, stages, chances))
+    lack = (1 - MOST_REWEIGHTING * early / late).clip(min=0) * (late > 2 * TINY)
+    if not lack.any():
+        return
+    surplus, last = (early - late).clip(min=0), stages[-1]
+    ends = np.full(len(landmarks.times), np.median(last.times))
+    by_path = last.average(chances[-1], carry(landmarks.points, landmarks.times, ends)) * lack**2
+    for stage, part in zip(stages[:-1], chances, strict=False):
+        gained, given = by_path[stage.rows], part * surplus / surplus.max()
+        part += gained * given.sum(axis=1, keepdims=True) - given * gained.sum(
+            axis=1, keepdims=True
+        )
+
+
+def _first_and_last(
+    landmarks: Landmarks, stages: list[Stage], chances: list[Floats]
+) -> tuple[Floats, Floats]:
+    """The fates of the first snapshot and of the last, each landmark at its own time."""
+    own, snapshots = np.zeros((len(landmarks.times), chances[0].shape[1])), landmarks.membership
+    first, last = snapshots == snapshots.min(), snapshots == snapshots.max()
+    for stage, part in zip(stages, chances, strict=True):
+        if (rows := stage.rows[stage.on_time & (first | last)[stage.rows]]).size:
+            own[rows] = stage.average(part, landmarks.points[rows])
+    return own[first], own[last]
+
+
+def _conserving(early: Floats, late: Floats) -> Floats:
+    """Weights that bring the early shares of the fates near to the late ones.
+
+    A flow parts a population only roughly. The weights are bounded, so that a lasting type whose
+    share merely varies is not forced into another.
+    """
+    weights = np.ones(early.shape[1])
+    counts = late.mean(axis=0) * min(len(early), len(late))
+    powers = np.minimum(counts / CONSERVATION, CONSERVATION)
+    for _ in range(50):
+        wanted, found = (_reweighted(part, weights).mean(axis=0) + TINY for part in (late, early))
+        weights = (weights * wanted / found) ** (powers / (1 + powers))
+        weights = weights.clip(1 / MOST_REWEIGHTING, MOST_REWEIGHTING)
+    return weights
+
+
+def _reweighted(chances: Floats, weights: Floats) -> Floats:
+    return chances * weights / (chances @ weights)[:, None]

@@ -1,0 +1,117 @@
+"""The landmarks in stages of time, each with a kernel that says where a walk lands."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import orth
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+
+from ctotflow.arrays import Floats, Ints
+from ctotflow.model.landmarks import Landmarks
+
+STAGES, FEWEST_PER_STAGE = 12, 20
+# Distances use these many principal axes, and those along which the labels differ.
+LEADING_AXES = 10
+# The kernel starts at a share of the spacing of neighbours. It widens until it feels the edge of
+# the cloud, where the mean squared distance under it stops growing in proportion.
+NEIGHBOUR_SHARE, NARROWEST, PROPORTION = 0.05, 0.15, 0.68
+# It widens at most (FEW_DIMENSIONS / d)² times for a cloud of d dimensions. In more of them, a
+# narrow kernel already reaches across a type, and the edge would be that of all the types.
+FEW_DIMENSIONS = 11
+CHUNK_VALUES, PROBED_POINTS = 4_000_000, 300
+TINY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The landmarks that the walk can stand on during one stretch of time.
+
+    Attributes:
+        rows: All those of the snapshots that the stretch touches. A rare type's times are
+            uncertain, and may all miss the stretch itself.
+        on_time: Which of them have their own time within it.
+        times: A time for each: its own, or else the middle of the stretch.
+        points: Their positions on ``axes``.
+        bandwidth: The ε of the kernel.
+        densities: The q of each, without which a large type would draw in a rare one beside it.
+    """
+
+    rows: Ints
+    on_time: np.ndarray
+    times: Floats
+    axes: Floats
+    points: Floats
+    bandwidth: float
+    densities: Floats
+
+    @classmethod
+    def of(cls, landmarks: Landmarks, members: np.ndarray, axes: Floats) -> "Stage":
+        snapshots = landmarks.membership
+        rows = np.flatnonzero(np.isin(snapshots, snapshots[members]))
+        on_time, points = members[rows], landmarks.points[rows] @ axes
+        times = np.where(on_time, landmarks.times[rows], np.median(landmarks.times[members]))
+        bandwidth = _bandwidth(points[on_time])
+        densities = np.concatenate(
+            [np.exp(k).sum(axis=1) for _, k in _log_kernel(points, points, bandwidth)]
+        )
+        return cls(rows, on_time, times, axes, points, bandwidth, densities)
+
+    def average(
+        self, chances: Floats, x: Floats, origins: Ints | None = None, urges: Floats | None = None
+    ) -> Floats:
+        """The mean of ``chances`` where a walk from ``x`` lands. Rows of zeros have no say.
+
+        Args:
+            origins: The landmark that each of ``x`` has stepped from.
+            urges: The log of the factor by which it is less likely to land there again.
+        """
+        known = chances.any(axis=1)
+        crowding, means = np.log(self.densities[known]) / 2, []
+        for part, logs in _log_kernel(x @ self.axes, self.points[known], self.bandwidth):
+            if origins is not None and urges is not None:
+                logs -= urges[part, None] * (origins[part, None] == self.rows[known])
+            means.append(softmax(logs - crowding, axis=1) @ chances[known])
+        return np.concatenate(means)
+
+
+def _log_kernel(x: Floats, y: Floats, bandwidth: float) -> Iterator[tuple[Ints, Floats]]:
+    for part in np.array_split(np.arange(len(x)), 1 + len(x) * len(y) // CHUNK_VALUES):
+        yield part, cdist(x[part], y, "sqeuclidean") / -bandwidth
+
+
+def staged(landmarks: Landmarks, labels: Floats) -> tuple[list[Stage], Floats]:
+    """The stages, and the times that part them. ``labels`` has a 0/1 column for each kind."""
+    count = min(STAGES, max(len(labels) // FEWEST_PER_STAGE, 3))
+    edges, axes = landmarks.edges(count), _axes(landmarks.points, labels)
+    numbers = edges.searchsorted(landmarks.times)
+    stages = [Stage.of(landmarks, numbers == k, axes) for k in range(len(edges) + 1)]
+    return stages, edges
+
+
+def _axes(points: Floats, labels: Floats) -> Floats:
+    """Many dimensions of noise would outweigh the few that tell a rare type."""
+    centred = points - points.mean(axis=0)
+    leading = np.linalg.eigh(centred.T @ centred)[1][:, -LEADING_AXES:]
+    return orth(np.c_[leading, centred.T @ labels / labels.sum(axis=0).clip(1)])
+
+
+def _bandwidth(points: Floats) -> float:
+    """About the scatter of points that belong together, however many groups there are."""
+    probes = points[:: 1 + len(points) // PROBED_POINTS]
+    squares = np.sort(cdist(probes, points, "sqeuclidean"), axis=1)[:, 1:]
+    rank = min(max(3, round(NEIGHBOUR_SHARE * len(points))), len(points) - 2)
+    spacing = np.median(squares[:, rank] - squares[:, 0]) if rank > 0 else 0
+    if spacing <= TINY:
+        return 1e-6
+
+    def proportion(bandwidth: float) -> float:
+        return np.median(np.vecdot(softmax(-squares / bandwidth, axis=1), squares)) / bandwidth
+
+    bandwidth = NARROWEST * spacing
+    dimension = 2 * proportion(bandwidth) + TINY
+    least, widest = PROPORTION * dimension / 2, bandwidth * (FEW_DIMENSIONS / dimension) ** 2
+    while (wider := 1.1 * bandwidth) < widest and proportion(wider) > least:
+        bandwidth = wider
+    return bandwidth

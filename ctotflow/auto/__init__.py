@@ -1,0 +1,1 @@
+"""``ctot_auto``, our model: the three steps with uncertain times and no setting to choose."""

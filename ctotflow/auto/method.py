@@ -1,0 +1,106 @@
+"""``ctot_auto``: flow matching on the population that uncertain times imply."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ctotflow.analyses.goodness import with_goodness
+from ctotflow.auto.estimate import TIMINGS, TimeInference
+from ctotflow.auto.population import Population
+from ctotflow.auto.tether import TetheredField
+from ctotflow.auto.tracking import track
+from ctotflow.checks import check_choice, check_positive
+from ctotflow.errors import NumericalError, warn_of
+from ctotflow.model.coordinates import Coordinates
+from ctotflow.model.dynamics import Dynamics
+from ctotflow.model.fields import MlpField
+from ctotflow.model.landmarks import Landmarks
+from ctotflow.model.parts import Model
+from ctotflow.snapshots import Snapshots
+from ctotflow.step2_population.pairs import Pairs
+from ctotflow.step3_field.flow_matching import Training
+from ctotflow.step3_field.method import Method, divergence
+
+# Pairs may overhang the span by this share of the stride, and are then cut short. Otherwise the
+# first and last moments would be seen only from afar.
+OVERHANG = 0.5
+
+
+@dataclass(frozen=True)
+class AutoFlow(Training, Method):
+    """The settings are described in ``configs/model/ctot_auto_ode.yaml``."""
+
+    timing: str
+    tether: float
+    known_times: Sequence[float] | None
+    tracking: float = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("timing", self.timing, TIMINGS)
+        check_positive("tether", self.tether, or_zero=True)
+        check_positive("tracking", self.tracking, or_zero=True)
+
+    def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model | NumericalError]:
+        inference = TimeInference(data)
+        if self.known_times is None:
+            estimates, draws, population = inference.infer(self.timing)
+        else:
+            estimates, draws, population = inference.given(self.known_times, "known")
+        warn_of(estimates.diagnostics["warnings"])
+        training = replace(self, path=self.path.scaled(population.noise_scale))
+        landmarks = Landmarks(
+            inference.rows,
+            inference.sample.whole,
+            draws[inference.rows],
+            inference.sample.membership,
+        )
+        learned = training.learn(_Strides(population).sample, data.dimension, seeds)
+        for seed, (network, losses) in zip(seeds, learned, strict=True):
+            if error := divergence(losses):
+                yield error
+                continue
+            try:
+                dynamics = Dynamics(training._held_to(population, network, seed), inference.clock)
+                diagnostics = with_goodness(estimates.diagnostics, dynamics, landmarks)
+            except NumericalError as failure:
+                yield failure
+                continue
+            yield Model(
+                dynamics,
+                Coordinates(data.dimension, inference.frame),
+                estimates.times,
+                data.span,
+                losses,
+                infers_times=True,
+                time_lower=estimates.time_lower,
+                time_upper=estimates.time_upper,
+                landmarks=landmarks,
+                diagnostics=diagnostics,
+            )
+
+    def _held_to(self, population: Population, network: MlpField, seed: int) -> MlpField:
+        noise = self.path.sigma
+        if self.tether:
+            network = TetheredField.around(network, population, noise, self.tether)
+        if not population.is_smooth:
+            # An SDE's paths are blurred by its own diffusion.
+            blur, steps = 0 if network.diffusion else noise, round(self.tracking * self.steps)
+            track(network, population, blur, steps, np.random.default_rng([seed, 1]))
+        return network
+
+
+@dataclass(frozen=True)
+class _Strides:
+    population: Population
+
+    def sample(self, steps: int, size: int, rng: np.random.Generator) -> Pairs:
+        """The same rows of two clouds, a stride apart. Rows that share a branch thus balance."""
+        grid, clouds, stride = self.population.grid, self.population.clouds, self.population.stride
+        start = rng.uniform(-1 - OVERHANG * stride, 1 - (1 - OVERHANG) * stride, steps)
+        first = grid.cell_of(start).clip(max=len(clouds) - 2)
+        last = np.maximum(grid.cell_of(start + stride), first + 1)
+        rows = rng.integers(clouds.shape[1], size=(steps, size))
+        before, after = clouds[first[:, None], rows], clouds[last[:, None], rows]
+        return Pairs(before, after, grid.times[first], grid.times[last] - grid.times[first])

@@ -1,0 +1,86 @@
+"""Step 2 for uncertain times: a cloud of points for every cell of time."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ctotflow.arrays import Floats
+from ctotflow.auto.curves import Curves
+from ctotflow.auto.grid import Grid
+from ctotflow.auto.sample import LEADING, Sample
+from ctotflow.transport.kernels.pairing import optimal_partners
+
+ROWS, PAIRING_ROWS = 1_024, 256
+# The time over which a velocity is measured, where the clouds themselves are precise.
+SHORT_STRIDE = 1 / 16
+# Below about this many points, a network would learn the accidents of the sample.
+AMPLE_POINTS = 2_500
+MOST_COARSENESS = 13
+LEAST_NOISE_SCALE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The data at every time, in the model's coordinates.
+
+    Attributes:
+        clouds: Equally likely points, of shape (cells, rows, d).
+        stride: The shortest time over which the clouds' change can be trusted.
+        noise_scale: The unit of the noise that is added in training. It is the deviation of a
+            coordinate among points that travel together, or more where the clouds are sparse.
+        is_smooth: Whether the clouds are drawn from curves, and not from the points themselves.
+    """
+
+    grid: Grid
+    clouds: Floats
+    stride: float
+    noise_scale: float
+    is_smooth: bool
+
+    @classmethod
+    def of_curves(cls, curves: Curves, sample: Sample) -> "Population":
+        rng = np.random.default_rng(0)
+        leading, rest = curves.clouds(ROWS, rng), rng.choice(sample.whole[:, LEADING:], ROWS)
+        clouds = np.dstack([leading, np.broadcast_to(rest, (len(leading), *rest.shape))])
+        spread = np.linalg.eigvalsh(curves.root)[0] * curves.widths.mean()
+        noise_scale = max(float(spread), LEAST_NOISE_SCALE)
+        return cls(curves.grid, clouds, SHORT_STRIDE, noise_scale, is_smooth=True)
+
+    @classmethod
+    def of_weights(cls, grid: Grid, points: Floats, weights: Floats, stride: float) -> "Population":
+        """From weights of shape (n, cells). Cells that have none are bridged by transport."""
+        rng, shares = np.random.default_rng(0), (np.arange(ROWS) + 0.5) / ROWS
+        known = np.flatnonzero(weights.sum(axis=0))
+        clouds = np.empty((len(grid.times), ROWS, points.shape[1]))
+        for cell, passed in zip(known, weights.cumsum(axis=0).T[known], strict=True):
+            clouds[cell] = points[rng.permutation(passed.searchsorted(shares * passed[-1]))]
+        for first, last in pairwise(known):
+            if last > first + 1:
+                clouds[first:last] = _bridge(
+                    clouds[first], clouds[last], grid.times[first : last + 1]
+                )
+        cells = np.arange(len(clouds))
+        for outer, end, inner in (
+            (cells < known[0], *known[:2]),
+            (cells > known[-1], *known[:-3:-1]),
+        ):
+            # Only the mean goes on moving. A change of shape, carried on, soon leaves all reason.
+            ahead = (grid.times[outer] - grid.times[end]) / (grid.times[inner] - grid.times[end])
+            clouds[outer] = clouds[end] + ahead[:, None, None] * (clouds[inner] - clouds[end]).mean(
+                0
+            )
+        spread = max(float(np.sqrt(clouds.var(axis=1).mean())), LEAST_NOISE_SCALE)
+        return cls(grid, clouds, stride, spread * _coarseness(*points.shape), is_smooth=False)
+
+
+def _coarseness(count: int, dimension: int) -> float:
+    return min(MOST_COARSENESS, (dimension / 8) ** 0.5 + (AMPLE_POINTS / count) ** 2)
+
+
+def _bridge(before: Floats, after: Floats, times: Floats) -> Floats:
+    """The clouds at all ``times`` but the last, on straight lines from ``before`` to ``after``."""
+    starts, ends = (cloud.reshape(-1, PAIRING_ROWS, cloud.shape[1]) for cloud in (before, after))
+    ends = np.take_along_axis(ends, optimal_partners(starts, ends)[..., None], axis=1)
+    shares = (times[:-1] - times[0]) / (times[-1] - times[0])
+    return before + shares[:, None, None] * (ends.reshape(before.shape) - before)

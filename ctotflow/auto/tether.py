@@ -1,0 +1,86 @@
+"""A field whose paths cannot leave the data."""
+
+from bisect import bisect
+
+import numpy as np
+import torch
+from scipy.spatial import KDTree
+from torch import Tensor, nn
+
+from ctotflow.arrays import Floats
+from ctotflow.auto.population import Population
+from ctotflow.auto.sample import LEADING
+from ctotflow.model.fields import MlpField
+
+ANCHORS = 256
+# A fresh point of the population lies within a cell's radius of an anchor with this probability.
+COVERED = 0.95
+# The network has also learned this many deviations of its path's noise beyond the population.
+MARGIN = 3
+CHUNK_POINTS = 4_096
+
+
+class TetheredField(MlpField, kind="tethered_mlp"):
+    """The network's field within a radius of the population's anchors, and a pull beyond it.
+
+    With P(x) the nearest point of that region, the drift is that at P(x), plus ``strength`` times
+    P(x) − x in the direction of time. The network is thus never asked where it has not learned.
+    """
+
+    anchors: Tensor
+    radii: Tensor
+
+    def __init__(
+        self,
+        dimension: int,
+        diffusion: float,
+        width: int,
+        depth: int,
+        times: list[float],
+        strength: float,
+    ) -> None:
+        super().__init__(dimension, diffusion, width, depth)
+        self.settings |= {"times": times, "strength": strength}
+        self.times, self.strength = times, strength
+        self.register_buffer("anchors", torch.zeros(len(times), ANCHORS, min(dimension, LEADING)))
+        self.register_buffer("radii", torch.zeros(len(times)))
+
+    @classmethod
+    def around(
+        cls, field: MlpField, population: Population, noise: float, strength: float
+    ) -> "TetheredField":
+        tethered = cls(**field.settings, times=population.grid.times.tolist(), strength=strength)
+        anchors = population.clouds[:, :ANCHORS, :LEADING]
+        radii = [_radius(cloud) + MARGIN * noise for cloud in anchors]
+        state = {"anchors": torch.tensor(anchors), "radii": torch.tensor(radii)}
+        tethered.load_state_dict({**field.state_dict(), **state})
+        return tethered.to(field.weights.device)
+
+    def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
+        back = self._way_back(t, x)
+        return super().drift(t, x + back, direction) + direction * self.strength * back
+
+    def velocity(self, t: float, x: Tensor) -> Tensor:
+        return super().velocity(t, x + self._way_back(t, x))
+
+    def _way_back(self, t: float, x: Tensor) -> Tensor:
+        first = bisect(self.times[1:-1], t)
+        anchors, radius = (
+            self.anchors[first : first + 2].flatten(0, 1),
+            self.radii[first : first + 2].max(),
+        )
+        leading, halves = x[:, : anchors.shape[1]], anchors.square().sum(dim=1) / 2
+        nearest = [
+            torch.addmm(halves, part, anchors.T, alpha=-1).min(dim=1).indices
+            for part in leading.split(CHUNK_POINTS)
+        ]
+        ways = anchors[torch.cat(nearest)] - leading
+        beyond = (1 - radius / ways.norm(dim=1, keepdim=True).clamp(min=1e-12)).clamp(min=0)
+        return nn.functional.pad(ways * beyond, (0, self.dimension - anchors.shape[1]))
+
+
+def _radius(anchors: Floats) -> float:
+    distinct = np.unique(anchors, axis=0)
+    if len(distinct) == 1:
+        return 0.0
+    return float(np.quantile(KDTree(distinct).query(distinct, [2])[0], COVERED))

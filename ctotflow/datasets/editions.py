@@ -1,0 +1,79 @@
+"""Which data a dataset's config stands for, as far as can be told without a download."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ctotflow.datasets import real
+from ctotflow.datasets.benchmark import Benchmark
+from ctotflow.datasets.download import DataFile
+from ctotflow.datasets.own import checksum
+from ctotflow.errors import InputError
+
+ARCHIVE_2019 = "e032d864735b3aa42f7fec03ab381cad23bbd261a8915984eb1f1fa8bd018f18"
+PINNED: dict[str, list[DataFile]] = {
+    "synthetic": [],
+    "bifurcation": [real.BIFURCATION],
+    "embryoid_body": [real.EMBRYOID_BODY],
+    "embryoid_body_phate": real.EMBRYOID_BODY_PCS,
+}
+
+
+class Edition(NamedTuple):
+    """The data of some runs.
+
+    Attributes:
+        checksum: It is empty if the settings say all, as for generated data.
+        caption: What a table should say of the data, if they could have been others.
+    """
+
+    checksum: str
+    caption: str = ""
+
+
+def at_hand(settings: Mapping[str, Any], load: Callable[[], Benchmark]) -> Edition | None:
+    """The edition that a run would read now, or None if its files are not here.
+
+    Args:
+        settings: The dataset's ``load``, with our loaders under their bare names.
+        load: Is called only for a user's own loader, whose points then stand for its files.
+    """
+    loader = settings["_target_"]
+    if loader in PINNED:
+        return Edition(" ".join(str(file.sha256) for file in PINNED[loader]))
+    try:
+        if loader == "typhoon":
+            found = real.BEST_TRACK.read_at_hand()
+            return found and archive(found[1], len(found[0]))
+        if loader == "own_file":
+            paths = paths_of(settings)
+            digest, names = checksum(paths), ", ".join(Path(path).name for path in paths)
+            return Edition(digest, f"The data are {names}, with the SHA-256 {digest[:10]}….")
+        return Edition(_digest(load()))
+    except (OSError, InputError):
+        return None
+
+
+def archive(digest: str, tracks: int | None = None) -> Edition:
+    name = (
+        "April 2019 edition"
+        if digest == ARCHIVE_2019
+        else f"edition with the SHA-256 {digest[:10]}…"
+    )
+    count = f"the {tracks} tracks that our filter keeps of " if tracks else "from "
+    return Edition(digest, f"The typhoons are {count}the archive's {name}.")
+
+
+def paths_of(settings: Mapping[str, Any]) -> list[str]:
+    path = settings.get("path")
+    return list(map(str, path if isinstance(path, list) else [path]))
+
+
+def _digest(benchmark: Benchmark) -> str:
+    data, truth, digest = benchmark.snapshots, benchmark.truth, hashlib.sha256()
+    for part in (*data.points, data.intervals, *truth.marginals, truth.times, truth.paths):
+        digest.update(b"" if part is None else np.asarray(part, dtype=np.float64).tobytes())
+    return digest.hexdigest()

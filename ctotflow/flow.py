@@ -1,0 +1,189 @@
+"""A fitted model, in the user's units."""
+
+import warnings
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ctotflow.analyses.fates import fates
+from ctotflow.analyses.population import population
+from ctotflow.arrays import Floats
+from ctotflow.checks import MOST_DRAWN, as_numbers, check_whole
+from ctotflow.errors import InputError
+from ctotflow.model.coordinates import Coordinates
+from ctotflow.model.file import read_model, write_model
+from ctotflow.model.landmarks import Landmarks
+from ctotflow.model.parts import Model
+from ctotflow.names import find
+from ctotflow.sampling import FITTED_POINTS, random_rows
+from ctotflow.snapshots import ROUNDING, Snapshots
+from ctotflow.units import Frame
+
+# Times further than this many spans from the data are taken for a mistake of units.
+FARTHEST_SPANS = 100
+
+
+class Flow(Model):
+    """Learned dynamics. Get one from `ctotflow.fit` or `ctotflow.load`.
+
+    Attributes:
+        times: The time of each training point, snapshots concatenated. A baseline gives all the
+            points of a snapshot the instant at which it placed that snapshot.
+        span: The first and last time that the model describes.
+        losses: The training loss at each step.
+        settings: The model's name, settings and seed, as plain data.
+        time_lower: The start of each point's 90% interval. Only ``ctot_auto`` models have one.
+        time_upper: The end of that interval.
+        diagnostics: What the model chose, its ``goodness_of_fit`` and its ``warnings``.
+        features: The names of the coordinates, if the data had any.
+
+    Its other attributes are internal.
+    """
+
+    @property
+    def features(self) -> tuple[str, ...] | None:
+        return self.coordinates.features
+
+    def __repr__(self) -> str:
+        name, (start, end) = self.settings.get("name"), self.span
+        return (
+            f"Flow(model={name!r}, dimension={self.coordinates.width}, span=({start:g}, {end:g}))"
+        )
+
+    def simulate(
+        self, x0: ArrayLike, times: ArrayLike, *, start: ArrayLike | None = None, seed: int = 0
+    ) -> Floats:
+        """Move the points ``x0`` from ``times[0]`` through the other times.
+
+        Args:
+            x0: Starting points, of shape (n, d). A DataFrame's columns are matched by name.
+            times: Rising times to go forward, or falling times to go backward.
+            start: When the points are at ``x0``, if not at ``times[0]``: one time, or one for each.
+            seed: Draws the noise of an SDE. An ODE ignores it.
+
+        Returns:
+            Paths of shape (n, len(times), d).
+        """
+        points, frame = self.coordinates.locate("x0", x0)
+        rng, moments = _generator(seed), as_numbers("times", times)
+        if moments.ndim != 1 or not moments.size:
+            raise InputError(f"times must be a list of one or more times, not {times!r}.")
+        if (np.diff(moments) > 0).any() and (np.diff(moments) < 0).any():
+            raise InputError("times must only rise or only fall. Sort them.")
+        self._check_reach(moments)
+        # As displacements, so that what a projection leaves out of x0 stays as it was.
+        if start is not None:
+            x, starts = frame.to_model(points), self._moments(start, len(points))
+            met = self.dynamics.carry(x, starts, np.full(len(x), moments[0]), _generator(seed))
+            points = points + frame.stretch(met - x)
+        x = frame.to_model(points)
+        paths = points[:, None] + frame.stretch(self.dynamics.paths(x, moments, rng) - x[:, None])
+        paths[:, 0] = points
+        return paths
+
+    def velocity(self, x: ArrayLike, time: ArrayLike) -> Floats:
+        """The velocity at points ``x``, at one time or at a time for each, in the user's units."""
+        points, frame = self.coordinates.locate("x", x)
+        moments = self._moments(time, len(points))
+        return frame.stretch(self.dynamics.velocity(frame.to_model(points), moments))
+
+    def population(self, time: float, size: int = 1000, *, seed: int = 0) -> Floats:
+        """``size`` points of the population at ``time``: those seen nearest to it, moved there."""
+        check_whole("size", size, maximum=MOST_DRAWN)
+        moment, rng = self._moments(time, 1)[0], _generator(seed)
+        points = population(self.dynamics, self._kept(), moment, size, rng)
+        return self.coordinates.whole_frame.to_user(points)
+
+    def fates(
+        self, x: ArrayLike, time: ArrayLike, labels: str | ArrayLike, *, seed: int = 0
+    ) -> pd.DataFrame:
+        """The probability that each point ends among training points of each label.
+
+        Args:
+            x: Points of shape (n, d).
+            time: When they are there: one time, or one for each.
+            labels: The name of a column of the table that was `ctotflow.read`, or a label for each
+                of its rows. For plain `Snapshots`, a label for each pooled point.
+            seed: Has no effect, since fates follow the mean motion, even of an SDE.
+
+        Returns:
+            A row for each point and a column for each label. Rows sum to 1.
+        """
+        points, frame = self.coordinates.locate("x", x)
+        move = partial(self.dynamics.mean().carry, rng=_generator(seed))
+        starts, kinds = self._moments(time, len(points)), self._landmark_labels(labels)
+        shares = fates(frame.to_model(points), starts, self._kept(), kinds, move)
+        return shares.set_axis(x.index) if isinstance(x, pd.DataFrame) else shares
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model to one file, at exactly ``path``. It holds no pickled objects."""
+        write_model(Path(path), self)
+
+    def _kept(self) -> Landmarks:
+        if self.landmarks is None:
+            raise InputError("This model keeps no training points. Fit it again with ctotflow.fit.")
+        return self.landmarks
+
+    def _landmark_labels(self, labels: str | ArrayLike) -> pd.Categorical:
+        rows, source = self._kept().rows, self.source
+        if isinstance(labels, str):
+            known = source.labels if source else {}
+            return pd.Categorical.from_codes(**known[find(labels, known, "column of labels")])
+        size = source.size if source else len(self.times)
+        if np.shape(labels) != (size,):
+            raise InputError(f"labels must hold one label for each of the {size} training rows.")
+        return pd.Categorical(labels)[rows]
+
+    def _moments(self, time: ArrayLike, count: int) -> Floats:
+        moments = as_numbers("time", time)
+        if moments.shape not in ((), (count,)):
+            raise InputError(f"time must be one number, or one for each of {count} points.")
+        self._check_reach(moments, depth=4)
+        return np.broadcast_to(moments, count)
+
+    def _check_reach(self, moments: Floats, depth: int = 3) -> None:
+        start, end = self.span
+        beyond = max(start - moments.min(), moments.max() - end) / (end - start)
+        reach = f"times run from {moments.min():g} to {moments.max():g}"
+        if beyond > FARTHEST_SPANS:
+            raise InputError(
+                f"{reach}, far from the model's ({start:g}, {end:g}). Check their unit."
+            )
+        if beyond > ROUNDING:
+            message = f"{reach}. Outside ({start:g}, {end:g}) the model extrapolates."
+            warnings.warn(message, stacklevel=depth)
+
+
+def load(path: str | PathLike[str], *, accelerator: str = "cpu") -> Flow:
+    """Read a model written by `Flow.save` or ``ctotflow fit``, and place it on ``accelerator``."""
+    return Flow(**vars(read_model(Path(path), accelerator)))
+
+
+def assemble(model: Model, data: Snapshots, scaling: Frame, settings: dict[str, Any]) -> Flow:
+    """What a method learned from ``data`` under ``scaling``, able to stand without the data."""
+    parts, origin, landmarks = {**vars(model), "settings": settings}, data.origin, model.landmarks
+    if landmarks is None:
+        rows = random_rows(data.membership, FITTED_POINTS)
+        points = scaling.to_model(data.pooled[rows])
+        landmarks = Landmarks(rows, points, model.times[rows], data.membership[rows])
+    if origin:
+        landmarks = landmarks._replace(rows=origin.rows[landmarks.rows])
+        frame = model.coordinates.frame.after(scaling)
+        parts["coordinates"] = Coordinates(
+            data.dimension, frame, origin.projection, origin.normalization, origin.features
+        )
+        parts["source"] = origin.source(landmarks.rows)
+    if origin and origin.warnings:
+        cautions = [*origin.warnings, *model.diagnostics.get("warnings", [])]
+        parts["diagnostics"] = {**model.diagnostics, "warnings": cautions}
+    return Flow(**{**parts, "landmarks": landmarks})
+
+
+def _generator(seed: int) -> np.random.Generator:
+    check_whole("seed", seed, minimum=0)
+    return np.random.default_rng(seed)

@@ -1,0 +1,1 @@
+"""A fitted model: its parts, how they move points, and its file."""

@@ -1,0 +1,66 @@
+"""Whether the parts of a model that was read from a file fit one another."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctotflow.model.parts import Model
+
+# In median intervals. Simulating over a longer span would never end.
+LONGEST_SPAN = 1e6
+
+
+def check_consistent(model: Model) -> None:
+    """Raise a ValueError that names the first part at fault."""
+    with np.errstate(all="ignore"):
+        for part, is_sound in _verdicts(model):
+            if not is_sound:
+                raise ValueError(f"its {part} cannot be used")
+
+
+def _verdicts(model: Model) -> Iterator[tuple[str, object]]:
+    """Each test relies on those before it."""
+    field, clock, coordinates = model.dynamics.field, model.dynamics.clock, model.coordinates
+    yield "settings", isinstance(model.settings, dict) and isinstance(model.diagnostics, dict)
+    yield "span", _is_finite(model.span, (2,)) and model.span[0] < model.span[1]
+    knots = [np.asarray(part, dtype=np.float64) for part in vars(clock).values()]
+    yield "clock", all(k.ndim == 0 or (len(k) > 1 and (np.diff(k) > 0).all()) for k in knots)
+    start, end = clock.to_model(model.span)
+    yield "clock", -LONGEST_SPAN < start < end < LONGEST_SPAN
+    ends = (times for times in (model.time_lower, model.time_upper) if times is not None)
+    yield "times", all(_is_finite(times, (model.times.size,)) for times in (model.times, *ends))
+    yield "weights", all(part.isfinite().all() for part in field.state_dict().values())
+
+    width, dimension = coordinates.width, field.dimension
+    inner = coordinates.whole_frame.to_model(np.ones((1, width)))
+    yield "frame", _is_finite(inner, (1, dimension))
+    yield "frame", _is_finite(coordinates.whole_frame.to_user(inner), (1, width))
+    yield "features", not coordinates.features or len(coordinates.features) == width
+    if normalization := coordinates.normalization:
+        yield (
+            "normalization",
+            _is_finite(normalization(np.ones((1, len(normalization.inputs)))), (1, width)),
+        )
+    if model.landmarks:
+        (rows, points, times, _), source = model.landmarks, model.source
+        size, count = source.size if source else len(model.times), len(rows)
+        yield (
+            "landmarks",
+            count and _is_finite(points, (count, dimension)) and _is_finite(times, (count,)),
+        )
+        yield "landmarks", rows.dtype.kind == "i" and 0 <= rows.min() <= rows.max() < size
+        yield "landmarks", (np.abs(clock.to_model(times)) < LONGEST_SPAN).all()
+        yield "landmarks", _is_finite(model.landmarks.membership, (count,))
+        for labels in source.labels.values() if source else ():
+            yield "labels", len(pd.Categorical.from_codes(**labels)) == count
+    if source := model.source:
+        yield "unit of time", isinstance(source.unit, str)
+        yield "first date", not source.epoch or pd.Timestamp(source.epoch)
+    yield "network", model.dynamics.velocity(inner, np.array(model.span[:1])).shape == inner.shape
+    yield "diffusion", 0 <= field.diffusion < np.inf
+
+
+def _is_finite(values: Any, shape: tuple[int, ...]) -> bool:
+    return np.shape(values) == shape and bool(np.isfinite(values).all())

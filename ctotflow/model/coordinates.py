@@ -1,0 +1,66 @@
+"""The way from a user's points to a model's coordinates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ctotflow.arrays import Floats
+from ctotflow.checks import as_points
+from ctotflow.errors import InputError
+from ctotflow.names import listed
+from ctotflow.normalization import Normalization
+from ctotflow.units import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Raw values → ``normalization`` → features → ``projection`` → components → ``frame`` → model.
+
+    Attributes:
+        dimension: The number of the model's own coordinates.
+        features: The names of the features, if the data had any.
+    """
+
+    dimension: int
+    frame: Frame = field(default_factory=Frame.identity)
+    projection: Frame | None = None
+    normalization: Normalization | None = None
+    features: tuple[str, ...] | None = None
+
+    @property
+    def width(self) -> int:
+        """The number of features."""
+        centre = (self.projection or self.frame).centre
+        return centre.size if centre.ndim else self.dimension
+
+    @property
+    def whole_frame(self) -> Frame:
+        """From features to the model."""
+        return self.frame.after(self.projection) if self.projection else self.frame
+
+    def wanted(self, present: Sequence[str]) -> list[str]:
+        """The columns to take from a table. Raw counts need all their genes, for the totals."""
+        has_raw = self.normalization and set(self.normalization.inputs) <= set(present)
+        return list(
+            self.normalization.inputs if has_raw and self.normalization else self.features or ()
+        )
+
+    def locate(self, name: str, given: Any) -> tuple[Floats, Frame]:
+        """The points, and their map to the model. Principal components are taken as they are."""
+        if isinstance(given, pd.DataFrame) and self.features and given.columns.dtype.kind != "i":
+            names = self.wanted(list(given))
+            if missing := [column for column in names if column not in given]:
+                raise InputError(f"{name} lacks the model's columns {listed(missing)}.")
+            given = given[names]
+        if self.normalization:
+            given = self.normalization.once(name, given)
+        points = as_points(name, given.toarray() if sparse.issparse(given) else given)
+        if points.shape[1] == self.width:
+            return points, self.whole_frame
+        if self.projection and points.shape[1] == self.frame.centre.size:
+            return points, self.frame
+        raise InputError(f"{name} must have shape (points, {self.width}), not {np.shape(given)}.")

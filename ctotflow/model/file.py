@@ -1,0 +1,114 @@
+"""A `Model` as the header and arrays of a file, and back."""
+
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from ctotflow.machine import torch_device
+from ctotflow.model.archive import DAMAGE, damaged, read_archive, write_archive
+from ctotflow.model.consistency import check_consistent
+from ctotflow.model.coordinates import Coordinates
+from ctotflow.model.dynamics import Dynamics
+from ctotflow.model.fields import Field
+from ctotflow.model.landmarks import Landmarks
+from ctotflow.model.parts import Model
+from ctotflow.normalization import Normalization
+from ctotflow.origin import Source
+from ctotflow.snapshots import Clock
+from ctotflow.units import EvenClock, Frame
+
+# Importing these registers their kinds of field.
+FIELD_HOMES = ("ctotflow.auto.tether", "ctotflow.baselines")
+
+
+def write_model(path: Path, model: Model) -> None:
+    field, coordinates = model.dynamics.field, model.coordinates
+    header = {
+        "field": {"kind": field.kind, "settings": field.settings},
+        "clock": asdict(model.dynamics.clock),
+        "infers_times": model.infers_times,
+        "span": model.span,
+        "settings": model.settings,
+        "diagnostics": model.diagnostics,
+        "features": coordinates.features,
+        "source": model.source and model.source._asdict(),
+        "normalization": coordinates.normalization and asdict(coordinates.normalization),
+    }
+    groups = {
+        "": {
+            name: getattr(model, name) for name in ("times", "losses", "time_lower", "time_upper")
+        },
+        "field.": {name: part.cpu().numpy() for name, part in field.state_dict().items()},
+        "frame.": vars(coordinates.frame),
+        "projection.": vars(coordinates.projection) if coordinates.projection else {},
+        "landmarks.": model.landmarks._asdict() if model.landmarks else {},
+    }
+    arrays = {
+        prefix + name: values
+        for prefix, group in groups.items()
+        for name, values in group.items()
+        if values is not None
+    }
+    write_archive(path, header, arrays)
+
+
+def read_model(path: Path, accelerator: str) -> Model:
+    (header, arrays), device = read_archive(path), torch_device(accelerator)
+    try:
+        model = _model(header, arrays, device)
+        check_consistent(model)
+    except DAMAGE as error:
+        raise damaged(path, error) from error
+    return model
+
+
+def _model(header: dict[str, Any], arrays: dict[str, np.ndarray], device: torch.device) -> Model:
+    def group(prefix: str) -> dict[str, np.ndarray]:
+        return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+
+    field = _field_class(header["field"]["kind"])(**header["field"]["settings"])
+    field.load_state_dict({k: torch.from_numpy(v) for k, v in group("field.").items()})
+    clock = (Clock if "unit" in header["clock"] else EvenClock)(**header["clock"])
+    coordinates = Coordinates(
+        field.dimension,
+        Frame(**group("frame.")) if group("frame.") else Frame.identity(),
+        Frame(**group("projection.")) if group("projection.") else None,
+        Normalization(**header["normalization"]) if header.get("normalization") else None,
+        tuple(header.get("features") or ()) or None,
+    )
+    start, end = header["span"]
+    return Model(
+        Dynamics(field.to(device), clock),
+        coordinates,
+        arrays["times"],
+        (start, end),
+        arrays["losses"],
+        header["infers_times"],
+        arrays.get("time_lower"),
+        arrays.get("time_upper"),
+        _landmarks(group("landmarks."), clock),
+        Source(**header["source"]) if header.get("source") else None,
+        header.get("diagnostics", {}),
+        header["settings"],
+    )
+
+
+def _landmarks(parts: dict[str, np.ndarray], clock: Clock | EvenClock) -> Landmarks | None:
+    """Format 2 kept no snapshot for a landmark, but an even clock has a knot at each one's ends."""
+    if parts and "snapshots" not in parts and isinstance(clock, EvenClock):
+        cells = np.searchsorted(clock.user[1:-1], parts["times"])
+        parts["snapshots"] = np.unique(cells, return_inverse=True)[1]
+    return Landmarks(**parts) if parts else None
+
+
+def _field_class(kind: str) -> type[Field]:
+    for module in FIELD_HOMES:
+        if kind not in Field.kinds:
+            import_module(module)
+    if kind not in Field.kinds:
+        raise ValueError(f"no imported class of Field has the kind {kind!r}")
+    return Field.kinds[kind]

@@ -1,0 +1,36 @@
+"""What a method learns, and a file holds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ctotflow.arrays import Floats
+from ctotflow.model.coordinates import Coordinates
+from ctotflow.model.dynamics import Dynamics
+from ctotflow.model.landmarks import Landmarks
+from ctotflow.origin import Source
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """The parts of a fitted model. `ctotflow.Flow` describes those that users see.
+
+    Attributes:
+        dynamics: How points move.
+        coordinates: How a user's points become the model's.
+        infers_times: Whether ``times`` tell apart the points of one snapshot.
+        landmarks: A sample of the training points. Models of format 1 have none.
+        source: The table that it was fitted to, if any.
+    """
+
+    dynamics: Dynamics
+    coordinates: Coordinates
+    times: Floats
+    span: tuple[float, float]
+    losses: Floats
+    infers_times: bool
+    time_lower: Floats | None = None
+    time_upper: Floats | None = None
+    landmarks: Landmarks | None = None
+    source: Source | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)

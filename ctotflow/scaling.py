@@ -1,0 +1,16 @@
+"""Bringing snapshots that were read from a table to the size that every model expects."""
+
+import numpy as np
+
+from ctotflow.snapshots import Snapshots
+from ctotflow.units import Frame
+
+
+def unit_sized(data: Snapshots) -> tuple[Snapshots, Frame]:
+    """What was read from a table, centred and at unit size. Other snapshots stay as they are."""
+    if data.origin is None:
+        return data, Frame.identity()
+    centre = np.average([x.mean(axis=0) for x in data.points], axis=0, weights=data.sizes)
+    squares = sum(((x - centre) ** 2).sum(axis=0) for x in data.points) / data.origin.scale**2
+    frame = Frame(centre, data.origin.scale * (np.sqrt(np.mean(squares) / sum(data.sizes)) or 1.0))
+    return Snapshots([frame.to_model(x) for x in data.points], data.intervals), frame

@@ -1,0 +1,1 @@
+"""Step 1 of the paper: a fine time for each point."""

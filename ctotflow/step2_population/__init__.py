@@ -1,0 +1,1 @@
+"""Step 2 of the paper: the population at any time, and training pairs drawn from it."""

@@ -1,0 +1,121 @@
+"""Where a flow-matching method's training pairs come from. Pairs are timed on the model's clock."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ctotflow.arrays import Floats
+from ctotflow.checks import check_choice, check_positive
+from ctotflow.errors import InputError
+from ctotflow.snapshots import Snapshots
+from ctotflow.step2_population.smoothing import LabelGroups, SmoothedDistribution
+
+
+class Labels(Protocol):
+    @property
+    def times(self) -> Floats:
+        """One time for each pooled point, in the user's units."""
+
+
+Labeller = Callable[[Snapshots], Labels]
+
+
+class Pairs(NamedTuple):
+    """Batches of points before and after a stretch of time, in the order of the training steps."""
+
+    before: Floats  # (batches, size, d)
+    after: Floats  # (batches, size, d)
+    start: Floats  # (batches,)
+    duration: Floats  # (batches,)
+
+
+class PairSource(ABC):
+    """Prepared once from the snapshots, then sampled by every seed.
+
+    Attributes:
+        times: The time at which each point is placed, in the user's units.
+        span: The first and last time that the learned flow describes, in the user's units.
+        infers_times: Whether ``times`` tell apart the points of one snapshot.
+    """
+
+    times: Floats
+    span: tuple[float, float]
+    infers_times: bool
+
+    @abstractmethod
+    def sample(self, steps: int, size: int, rng: np.random.Generator) -> Pairs:
+        """Uncoupled batches of ``size`` points, the same number of them for each step."""
+
+
+class SmoothedPairs(PairSource):
+    """CT-OT Flow: one uniform time t for each batch, drawn from p_t and from p_(t+δt)."""
+
+    infers_times = True
+
+    def __init__(self, data: Snapshots, labeller: Labeller, gamma: float, delta_t: float) -> None:
+        check_positive("gamma", gamma)
+        check_positive("delta_t", delta_t)
+        self._end, self._delta_t = float(data.clock.to_model(data.span[1])), delta_t
+        if delta_t >= self._end:
+            raise InputError(
+                f"delta_t must be shorter than the data's span of {self._end:g} median intervals, "
+                f"not {delta_t}."
+            )
+        self.times, self.span = labeller(data).times, data.span
+        self._smoothed = SmoothedDistribution(data.pooled, data.clock.to_model(self.times), gamma)
+
+    def sample(self, steps: int, size: int, rng: np.random.Generator) -> Pairs:
+        start = rng.uniform(0, self._end - self._delta_t, steps)
+        before, after = self._smoothed.sample([start, start + self._delta_t], size, rng)
+        return Pairs(before, after, start, np.full(steps, self._delta_t))
+
+
+class _GroupPairs(PairSource):
+    """Pairs between the points of one time label and those of the next."""
+
+    def __init__(self, data: Snapshots, times: Floats, span: tuple[float, float]) -> None:
+        self.times, self.span = times, span
+        self._groups = LabelGroups(data.pooled, data.clock.to_model(times))
+
+    def _between(self, groups: np.ndarray, size: int, rng: np.random.Generator) -> Pairs:
+        rows, labels = np.repeat(groups[:, None], size, axis=1), self._groups.labels
+        before, after = self._groups.sample(np.stack([rows, rows + 1]), rng)
+        return Pairs(before, after, labels[groups], np.diff(labels)[groups])
+
+
+class LabelPairs(_GroupPairs):
+    """The ablation without Step 2: each batch joins a random label to the next."""
+
+    infers_times = True
+
+    def __init__(self, data: Snapshots, labeller: Labeller) -> None:
+        super().__init__(data, labeller(data).times, data.span)
+
+    def sample(self, steps: int, size: int, rng: np.random.Generator) -> Pairs:
+        return self._between(rng.integers(len(self._groups.labels) - 1, size=steps), size, rng)
+
+
+class SnapshotPairs(_GroupPairs):
+    """The baselines: each snapshot is one instant, and each step joins every one to the next.
+
+    Args:
+        anchor: ``"start"`` places a snapshot at the start of its interval, as the paper does, and
+            the flow ends at the last of those. ``"midpoint"`` places it in the middle, and the
+            flow is extended over the whole span.
+    """
+
+    infers_times = False
+
+    def __init__(self, data: Snapshots, anchor: str) -> None:
+        check_choice("anchor", anchor, ("start", "midpoint"))
+        if anchor == "start":
+            instants = data.intervals[:, 0]
+            span = float(instants[0]), float(instants[-1])
+        else:
+            instants, span = data.intervals.mean(axis=1), data.span
+        super().__init__(data, instants[data.membership], span)
+
+    def sample(self, steps: int, size: int, rng: np.random.Generator) -> Pairs:
+        return self._between(np.tile(np.arange(len(self._groups.labels) - 1), steps), size, rng)

@@ -1,0 +1,1 @@
+"""Step 3 of the paper: a vector field, trained by flow matching."""

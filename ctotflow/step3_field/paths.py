@@ -1,0 +1,98 @@
+"""Probability paths between paired points, and the regression problems that they pose.
+
+torchcfm's paths run over a local time s in [0, 1]. A pair that starts at t₀ and lasts h is at
+t = t₀ + sh, so every rate here is torchcfm's divided by h.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torchcfm import ConditionalFlowMatcher, SchrodingerBridgeConditionalFlowMatcher
+
+from ctotflow.checks import check_positive
+from ctotflow.step2_population.pairs import Pairs
+
+
+class Regression(NamedTuple):
+    """The loss is the sum over fields of mean (weights · field(inputs) − targets)²."""
+
+    inputs: Tensor  # (n, d + 1): position, then time
+    targets: Tensor  # (fields, n, d)
+    weights: Tensor  # (fields, n, 1)
+
+
+class ProbabilityPath(ABC):
+    """A random way from x₀ to x₁.
+
+    Attributes:
+        diffusion: The σ of the process to simulate. Above 0, a score is learned too.
+    """
+
+    diffusion: float
+
+    def __init__(self, sigma: float) -> None:
+        self.sigma = sigma
+
+    def scaled(self, factor: float) -> "ProbabilityPath":
+        """The same path with ``factor`` times the noise."""
+        return type(self)(factor * self.sigma)
+
+    def sample(self, pairs: Pairs, rng: np.random.Generator) -> Regression:
+        """One random point on the path of each pair."""
+        _, size, dimension = pairs.before.shape
+        x0, x1 = (torch.from_numpy(x.reshape(-1, dimension)) for x in (pairs.before, pairs.after))
+        start, h = (torch.from_numpy(np.repeat(t, size)) for t in (pairs.start, pairs.duration))
+        s = torch.from_numpy(rng.random(len(x0)))
+        noise = torch.from_numpy(rng.standard_normal(x0.shape))
+        x, targets, weights = self.regression(x0, x1, s, h[:, None], noise)
+        inputs = torch.column_stack([x, start + s * h])
+        return Regression(inputs.float(), targets.float(), weights.float())
+
+    @abstractmethod
+    def regression(
+        self, x0: Tensor, x1: Tensor, s: Tensor, h: Tensor, noise: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The positions, targets and weights for the given local times and standard noise."""
+
+
+class LinearPath(ProbabilityPath):
+    """x = (1−s)x₀ + sx₁ + σξ, with velocity (x₁ − x₀)/h. At σ = 0 this is Rectified Flow."""
+
+    diffusion = 0.0
+
+    def __init__(self, sigma: float) -> None:
+        check_positive("sigma", sigma, or_zero=True)
+        super().__init__(sigma)
+        self._matcher = ConditionalFlowMatcher(sigma)
+
+    def regression(
+        self, x0: Tensor, x1: Tensor, s: Tensor, h: Tensor, noise: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        x = self._matcher.sample_xt(x0, x1, s, noise)
+        velocity = self._matcher.compute_conditional_flow(x0, x1, s, x) / h
+        return x, velocity[None], torch.ones_like(h)[None]
+
+
+class BrownianBridge(ProbabilityPath):
+    """[SF]²M: the bridge of σ·dW on the model's clock, whose deviation is σ√(h·s(1−s)).
+
+    The first field learns the probability-flow velocity v. The second learns g = (σ²/2)∇log p,
+    through the residual λg + ξ with λ = 2√(h·s(1−s))/σ.
+    """
+
+    def __init__(self, sigma: float) -> None:
+        check_positive("sigma", sigma)
+        super().__init__(sigma)
+        self.diffusion = sigma
+        self._matcher = SchrodingerBridgeConditionalFlowMatcher(sigma)
+
+    def regression(
+        self, x0: Tensor, x1: Tensor, s: Tensor, h: Tensor, noise: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        x = self._matcher.sample_xt(x0, x1, s, h.sqrt() * noise)
+        velocity = self._matcher.compute_conditional_flow(x0, x1, s, x) / h
+        score_weight = h.sqrt() * self._matcher.compute_lambda(s)[:, None]
+        return x, torch.stack([velocity, -noise]), torch.stack([torch.ones_like(h), score_weight])

@@ -1,0 +1,88 @@
+"""The LightningModule of every flow-matching method: independent seeds, trained side by side."""
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor, nn
+
+from ctotflow.arrays import Floats
+from ctotflow.model.networks import Mlp, forward
+from ctotflow.step3_field.paths import Regression
+
+# Vector instructions round a tensor's ragged end differently. Padding each network to a multiple
+# of their width gives a seed the same bits wherever it stands in a stack.
+VECTOR_WIDTH = 64
+
+
+class SeedStack(pl.LightningModule):
+    """Regression with AdamW, on networks that share only their arithmetic.
+
+    Each seed has its own data, loss and gradient norm, and AdamW treats every weight alone, so
+    a seed learns what it would by itself. One Lightning batch holds many optimiser steps, because
+    Lightning's work per batch would cost as much as a step.
+
+    Args:
+        weights: Initial networks, of shape (seeds, fields, size).
+        annealing_steps: If given, the learning rate falls to 0 over this many steps.
+    """
+
+    def __init__(
+        self,
+        mlp: Mlp,
+        weights: Tensor,
+        learning_rate: float,
+        weight_decay: float,
+        gradient_clip: float | None,
+        annealing_steps: int | None = None,
+    ) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.mlp = mlp
+        self.padded = nn.Parameter(nn.functional.pad(weights, (0, -mlp.size % VECTOR_WIDTH)))
+        self.learning_rate, self.weight_decay = learning_rate, weight_decay
+        self.gradient_clip, self.annealing_steps = gradient_clip, annealing_steps
+        self._losses: list[Tensor] = []
+
+    @property
+    def weights(self) -> Tensor:
+        return self.padded.detach()[..., : self.mlp.size]
+
+    @property
+    def losses(self) -> Floats:
+        """The loss of each seed at each step so far, with shape (seeds, steps)."""
+        return torch.cat(self._losses).T.cpu().double().numpy()
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.AdamW(
+            [self.padded], self.learning_rate, weight_decay=self.weight_decay, fused=True
+        )
+
+    def training_step(self, block: Regression) -> None:
+        """Take a step for each index of the leading axis. The next two are seeds and fields."""
+        optimizer = self.trainer.optimizers[0]
+        if self.annealing_steps:
+            left = 1 - sum(map(len, self._losses)) / self.annealing_steps
+            optimizer.param_groups[0]["lr"] = left * self.learning_rate
+        losses = self.descend(block, optimizer)
+        self._losses.append(losses)
+        self.trainer.should_stop = not losses[-1].isfinite().any()
+
+    def descend(self, block: Regression, optimizer: torch.optim.Optimizer) -> Tensor:
+        seeds, fields, _ = self.weights.shape
+        # These views follow the optimiser's updates, and spare autograd the slicing at each step.
+        parameters = self.mlp.unpack(self.weights.flatten(0, 1))
+        parameters = [part.detach().requires_grad_() for part in parameters]
+        gradient = self.padded.grad = torch.zeros_like(self.padded)
+        unpadded = gradient.flatten(0, 1)[:, : self.mlp.size]
+        losses = []
+        for inputs, targets, weights in zip(*(part.flatten(1, 2) for part in block), strict=True):
+            outputs = forward(parameters, inputs)
+            residuals = outputs.detach() * weights - targets
+            losses.append(residuals.square().mean(dim=(1, 2)))
+            slopes = residuals * weights * (2 / residuals[0].numel())
+            parts = torch.autograd.grad(outputs, parameters, slopes)
+            torch.cat([part.flatten(1) for part in parts], dim=1, out=unpadded)
+            if self.gradient_clip is not None:
+                norms = torch.linalg.vector_norm(gradient, dim=(1, 2), keepdim=True)
+                gradient *= (self.gradient_clip / (norms + 1e-6)).clamp_(max=1)
+            optimizer.step()
+        return torch.stack(losses).unflatten(1, (seeds, fields)).sum(dim=2)

@@ -1,0 +1,82 @@
+"""Finding a config's place in a store, which may hold other editions or an older format."""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ctotflow.datasets import Benchmark, editions
+from ctotflow.datasets.editions import Edition
+from ctotflow.studies.identity import revisions_of, settings_of
+from ctotflow.studies.store import Entry, read_runs
+
+# Format 1 kept no checksum. The project's own runs on typhoons are those of these commits.
+COMMITS_ON_2019 = {
+    "076e3e3612", "096493496e", "1b5cec419e", "1faaf987a4", "55581f9484", "ba61561073",
+}  # fmt: skip
+UNKNOWN = Edition("unknown", "Which edition of the data these runs read was not recorded.")
+
+
+@dataclass
+class Catalogue:
+    """It looks at each dataset, and at each older file, only once."""
+
+    folder: Path
+    _editions: dict[str, Edition | None] = field(default_factory=dict)
+    _older: dict[str, list[tuple[Path, dict[str, Any]]]] = field(default_factory=dict)
+
+    def entry(self, title: str, config: Mapping[str, Any], load: Callable[[], Benchmark]) -> Entry:
+        """Without the data it is of the stored edition, so that a table can still be drawn."""
+        settings = settings_of(config)
+        dataset = {**config["dataset"], "_target_": settings["dataset"]["_target_"]}
+        if (key := json.dumps(dataset, sort_keys=True, default=str)) not in self._editions:
+            self._editions[key] = editions.at_hand(dataset, load)
+        edition = self._editions[key]
+        first = Entry.of(self.folder, title, settings, {}, edition or UNKNOWN)
+        for path, old in self._of_format_1(title):
+            is_same_file = old["dataset"].get("path") == dataset.get("path")
+            if is_same_file and settings_of(old) == settings:
+                _migrate(path, first)
+        entry = Entry.of(self.folder, title, settings, revisions_of(settings), edition or UNKNOWN)
+        return entry if edition else _latest_edition(entry, dataset)
+
+    def _of_format_1(self, title: str) -> list[tuple[Path, dict[str, Any]]]:
+        if title not in self._older:
+            name = re.compile(rf"{re.escape(title)}-[0-9a-f]{{10}}")
+            paths = [p for p in (self.folder / "runs").glob("*.jsonl") if name.fullmatch(p.stem)]
+            headers = [(path, read_runs(path)[0]) for path in paths]
+            self._older[title] = [(p, h["config"]) for p, h in headers if "config" in h]
+        return self._older[title]
+
+
+def _latest_edition(entry: Entry, dataset: Mapping[str, Any]) -> Entry:
+    """A user's file that is gone must have the name of the stored one."""
+    stored = [p for p in (entry.folder / "runs").glob("*.jsonl") if p.name.startswith(entry.stem)]
+    names = [Path(path).name for path in editions.paths_of(dataset)] if "path" in dataset else []
+    for path in sorted(stored, key=lambda path: -path.stat().st_mtime):
+        edition = Edition(**read_runs(path)[0]["data"])
+        if edition == UNKNOWN or not edition.caption or all(n in edition.caption for n in names):
+            return replace(entry, edition=edition, is_at_hand=False)
+    return replace(entry, is_at_hand=False)
+
+
+def _migrate(path: Path, entry: Entry) -> None:
+    """Runs of unknown data are taken to be of ``entry``'s. A kill leaves the old file to redo."""
+    header, records = read_runs(path)
+    if not header:
+        return
+    homes = dict.fromkeys(records, entry)
+    if json.loads(entry.identity)["settings"]["dataset"]["_target_"] == "typhoon":
+        is_2019 = entry.edition.checksum == editions.ARCHIVE_2019
+        ours = entry if is_2019 else replace(entry, edition=editions.archive(editions.ARCHIVE_2019))
+        homes |= {key: ours for key, row in records.items() if row.commit in COMMITS_ON_2019}
+    for home in set(homes.values()):
+        with home.lock():
+            home.adopt(header["versions"], [records[key] for key in homes if homes[key] == home])
+    with entry.lock():
+        for model in (entry.folder / ".models" / path.stem).glob("*.npz"):
+            entry.models.mkdir(parents=True, exist_ok=True)
+            model.replace(entry.models / model.name)
+        path.unlink(missing_ok=True)

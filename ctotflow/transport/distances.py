@@ -1,0 +1,25 @@
+"""Exact distances of optimal transport."""
+
+import sys
+
+import numpy as np
+import ot
+from scipy.spatial.distance import cdist
+
+from ctotflow.arrays import Floats
+from ctotflow.errors import NumericalError
+
+
+def wasserstein(x: Floats, y: Floats) -> float:
+    """The exact 1-Wasserstein distance between two point clouds, under the Euclidean metric."""
+    return transport_cost(cdist(x, y))
+
+
+def transport_cost(cost: Floats) -> float:
+    """The least cost of moving equal masses from the rows to the columns."""
+    if not np.isfinite(cost).all():
+        raise NumericalError("W1 is undefined for points that are not finite.")
+    distance, log = ot.emd2([], [], cost, numItermax=sys.maxsize, log=True)
+    if log["result_code"] != 1:
+        raise NumericalError(f"The transport problem of W1 was not solved: {log['warning']}")
+    return float(distance)

@@ -1,0 +1,85 @@
+"""Do a sample of the stored runs again, and fail if the code no longer gives them."""
+
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+from joblib import Parallel, delayed
+
+from ctotflow.studies import definition, grid
+from ctotflow.studies.catalogue import Catalogue
+from ctotflow.studies.tasks import Task
+
+RESULTS = Path(__file__).resolve().parents[1] / "results"
+# Another processor rounds differently, and thousands of steps of training magnify that.
+EXACT, TRAINED, TRACKED = 1e-6, 0.01, 0.05
+
+
+class Sample(NamedTuple):
+    """The first seed of an experiment's cell, and the share by which its scores may differ."""
+
+    experiment: str
+    row: str
+    column: str
+    tolerance: float
+
+
+# Slowest first. TrajectoryNet and ENOT take too long.
+SAMPLES = [
+    Sample("scrna", "ctot_auto_sde", "Bifurcation", TRACKED),
+    Sample("typhoon", "ctot_auto_ode", "Typhoon", TRACKED),
+    Sample("synthetic", "mfm", "Arch", TRAINED),
+    Sample("synthetic", "ctot_auto_ode", "Y-shaped", TRAINED),
+    Sample("synthetic", "ctot_sde", "Arch", TRAINED),
+    Sample("synthetic", "ctot_ode", "Spiral", TRAINED),
+    Sample("synthetic", "slingshot", "Y-shaped", TRAINED),
+    Sample("scrna", "ot_cfm", "EB", TRAINED),
+    Sample("screening", "", "", EXACT),
+    Sample("minibatch", "", "", EXACT),
+    Sample("labels_by_k", "", "", EXACT),
+]
+
+
+def repeat(sample: Sample) -> list[dict[str, object]]:
+    (experiment,) = definition.select([sample.experiment])
+    row, column = (
+        sample.row or next(iter(experiment.rows)),
+        sample.column or next(iter(experiment.columns)),
+    )
+    one = replace(
+        experiment, rows={row: experiment.rows[row]}, columns={column: experiment.columns[column]}
+    )
+    cell = next(grid.cells(one, ["budget=cpu"], Catalogue(RESULTS)))
+    key, place = (cell.seeds[0], cell.measure), f"{sample.experiment}: {row}, {column}"
+    if not (stored := cell.entry.records().get(key)):
+        return [{"run": place, "verdict": "not stored"}]
+    with tempfile.TemporaryDirectory() as folder:
+        entry = replace(cell.entry, folder=Path(folder))
+        Task(entry, cell.overrides, {key}).run()
+        found = entry.records()[key].metrics
+    rows: list[dict[str, object]] = []
+    for metric, value in stored.metrics.items():
+        change = abs(found.get(metric, float("nan")) / value - 1)
+        verdict = "same" if change <= sample.tolerance else "differs"
+        rows.append(
+            {"run": place, "metric": metric, "stored": value, "change": change, "verdict": verdict}
+        )
+    return rows
+
+
+def main() -> None:
+    runs = Parallel(-1, batch_size=1)(map(delayed(repeat), SAMPLES))
+    table = pd.DataFrame([row for rows in runs for row in rows])
+    print(table.to_string(index=False))
+    if (table["verdict"] != "same").any():
+        sys.exit(
+            "The stored runs are not what the code gives. If that is intended, raise the part's "
+            "number in ctotflow/studies/identity.py, and run `make tables figures`."
+        )
+
+
+if __name__ == "__main__":
+    main()
