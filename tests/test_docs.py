@@ -21,6 +21,8 @@ def blocks(page, language):
 def write_named_blocks(page, folder):
     """A block that starts with a comment is the file of that name."""
     for code in blocks(page, "(?:python|yaml)"):
+        if not code.startswith("# "):
+            continue
         path = folder / code.splitlines()[0].removeprefix("# ")
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(code, "utf-8")

@@ -14,8 +14,10 @@ import pytest
 from omegaconf import OmegaConf
 
 import ctotflow as ct
+from ctotflow.datasets.editions import Edition
 from ctotflow.step3_field.flow_matching import FlowMatching
 from ctotflow.studies import definition, grid
+from ctotflow.studies.catalogue import Catalogue
 from ctotflow.studies.store import Entry, Seeds
 
 QUICK = ["budget.steps=5", "budget.test_points=20", "dataset.size=60"]
@@ -177,7 +179,7 @@ def test_only_models_that_the_budget_cuts_are_marked_and_have_fewer_seeds(tmp_pa
     (experiment,) = definition.select(["scrna"])
     experiment = replace(experiment, columns={"EB": "dataset=eb"})
     for budget, cut in (("cpu", {"enot", "trajectorynet"}), ("paper", set())):
-        for cell in grid.cells(experiment, [f"budget={budget}"], tmp_path):
+        for cell in grid.cells(experiment, [f"budget={budget}"], Catalogue(tmp_path)):
             assert (cell.budget, len(cell.seeds)) == (
                 ("cpu", 3) if cell.row in cut else ("paper", 10)
             )
@@ -185,16 +187,18 @@ def test_only_models_that_the_budget_cuts_are_marked_and_have_fewer_seeds(tmp_pa
 
 def test_the_committed_runs_still_open_under_their_keys():
     (experiment,) = definition.select(["typhoon"])
-    for cell in grid.cells(experiment, ["budget=cpu"], Path(__file__).parents[1] / "results"):
+    for cell in grid.cells(
+        experiment, ["budget=cpu"], Catalogue(Path(__file__).parents[1] / "results")
+    ):
         records = cell.entry.records()
         assert all(records[seeds, cell.measure].metrics["wasserstein"] > 0 for seeds in cell.seeds)
 
 
 def test_a_damaged_or_newer_file_of_runs_is_refused_and_kept(tmp_path):
-    entry = Entry.of(tmp_path, "name", {"k": 1})
+    entry = Entry.of(tmp_path, "name", {"k": 1}, {}, Edition(""))
     entry.add(Seeds(0, 0), "labels", {"spearman": 0.5}, 1.0)
     whole = entry.path.read_text()
-    newer = whole.replace('"format_version": 1', '"format_version": 99')
+    newer = whole.replace('"format_version": 2', '"format_version": 99')
     for text, message in ((whole[:-9], "damaged"), ("", "damaged"), (newer, "Upgrade")):
         entry.path.write_text(text)
         with pytest.raises(ct.InputError, match=message):

@@ -131,3 +131,14 @@ def test_extrapolation_warns_and_overflow_is_an_error(flow):
         flow.simulate([[0, 0]], [2, 2.1])
     with pytest.raises(ct.NumericalError, match="diverged"):
         flow.simulate([[1e60, 0]], [0, 1])
+
+
+def test_points_with_times_of_their_own_first_meet():
+    from handmade import flow_of
+    from test_protocols import UnitSpeed
+
+    flow = flow_of(UnitSpeed(), np.zeros(1), (0, 2))
+    x = np.zeros((2, flow.coordinates.width))
+    assert np.allclose(
+        flow.simulate(x, [1, 2], start=[0, 1.5])[..., 0], [[1, 2], [-0.5, 0.5]], atol=1e-5
+    )

@@ -62,7 +62,9 @@ class AutoFlow(Training, Method):
                 yield error
                 continue
             try:
-                dynamics = Dynamics(training._held_to(population, network, seed), inference.clock)
+                dynamics = Dynamics(
+                    self._held_to(population, network, training.path.sigma, seed), inference.clock
+                )
                 diagnostics = with_goodness(estimates.diagnostics, dynamics, landmarks)
             except NumericalError as failure:
                 yield failure
@@ -80,8 +82,9 @@ class AutoFlow(Training, Method):
                 diagnostics=diagnostics,
             )
 
-    def _held_to(self, population: Population, network: MlpField, seed: int) -> MlpField:
-        noise = self.path.sigma
+    def _held_to(
+        self, population: Population, network: MlpField, noise: float, seed: int
+    ) -> MlpField:
         if self.tether:
             network = TetheredField.around(network, population, noise, self.tether)
         if not population.is_smooth:

@@ -1,0 +1,145 @@
+"""What was released keeps working: its examples, its saved configs and its import paths."""
+
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import hydra
+import pytest
+from omegaconf import OmegaConf
+from test_docs import blocks, write_named_blocks
+
+import ctotflow as ct
+
+RELEASED = Path(__file__).parent / "released"
+EXAMPLES = RELEASED / "examples.md"
+# A user's own parts, written against the classes and in the YAML of release 0.1.
+OWN_CODE = """
+from dataclasses import dataclass
+import numpy as np, torch
+from ctotflow.baselines.baseline import Baseline
+from ctotflow.dynamics.fields import Field
+from ctotflow.dynamics.pairs import Pairs, PairSource, SmoothedPairs
+from ctotflow.dynamics.paths import ProbabilityPath
+from ctotflow.labels import infer_times
+
+seen = {}
+
+class Steady(Field, kind="users_steady"):
+    def __init__(self, dimension, diffusion=0.0):
+        super().__init__(dimension, diffusion)
+        self.register_buffer("speed", torch.ones(dimension))
+    def drift(self, t, x, direction):
+        return self.speed.expand_as(x)
+
+@dataclass(frozen=True)
+class Shift(Baseline):
+    pace: float = 1.0
+    def learn(self, clouds, knots, rng):
+        seen.update(pace=self.pace, width=self.width)
+        return Steady(clouds[0].shape[1]), np.zeros(1)
+
+class Straight(ProbabilityPath):
+    diffusion = 0.0
+    def __init__(self, sigma=9.0):
+        super().__init__(sigma)
+        seen["sigma"] = sigma
+    def regression(self, x0, x1, s, h, noise):
+        return x0 + s[:, None] * (x1 - x0), ((x1 - x0) / h)[None], torch.ones_like(h)[None]
+
+def label(data, k=1, solver=None, depth="mine"):
+    seen.update(k=k, depth=depth)
+    return infer_times(data, k)
+"""
+OWN_CONFIGS = {
+    "shift": """
+defaults: [base/baseline, _self_]
+name: shift
+width: 7
+batch_size: 8
+learning_rate: 0.1
+pace: 2.0
+method: {_target_: own_parts.Shift, pace: "${..pace}"}
+""",
+    "parts": """
+defaults: [ctot_ode, _self_]
+name: parts
+method:
+  path: {_target_: own_parts.Straight}
+  pairs:
+    _target_: ctotflow.dynamics.pairs.SmoothedPairs
+    labeller: {_target_: own_parts.label}
+""",
+}
+
+
+def commands(start):
+    lines = [line for code in blocks(EXAMPLES, "sh") for line in code.splitlines()]
+    words = [shlex.split(line, comments=True) for line in lines if line.startswith(start)]
+    return list(dict.fromkeys(tuple(each[len(start.split()) :]) for each in words))
+
+
+def test_the_released_commands_and_programs_run(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for command in commands("ctotflow"):
+        quick = ["--budget", "smoke"] * (command[0] == "fit") + ["gaps"] * (command[0] == "table")
+        assert cli(*command, *quick) == 0
+    for command in commands("python run.py"):
+        if not any("hydra/launcher" in word for word in command):
+            first = [word for word in command if not word.startswith("-") and word != "job"]
+            flags = [word for word in command if word not in first]
+            assert cli("run", *flags, *first, "budget=smoke") == 0
+    names, fit = {}, ct.fit
+    monkeypatch.setattr(ct, "fit", lambda *a, **k: fit(*a, **k, budget="smoke"), raising=False)
+    for program in blocks(EXAMPLES, "python"):
+        exec(program, names)
+    assert names["paths"].shape == (10, 3, 2) and names["fates"].shape[0] == 1800
+
+
+def test_the_released_dataset_method_and_experiment_can_be_added(cli, run, tmp_path, monkeypatch):
+    write_named_blocks(EXAMPLES, tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    assert run(f"--config-dir={tmp_path / 'configs'}", "dataset=wave", "model=first_axis") == 0
+    assert cli("table", "noise.yaml", "budget=smoke", "hydra/launcher=basic") == 0
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("configs/*")), ids=lambda path: path.stem)
+def test_a_saved_config_gives_what_todays_does(cli, run, tmp_path, path):
+    saved = "--config-path", path.parent, "--config-name", path.stem
+    assert cli("run", *saved, f"hydra.run.dir={tmp_path / 'old'}") == 0
+    assert run(f"model={path.stem}", "dataset.size=60") == 0
+    old, new = (json.loads((p / "metrics.json").read_text()) for p in (tmp_path / "old", tmp_path))
+    assert old == new
+    keys = [set(OmegaConf.load(each).model.method) for each in (path, tmp_path / "config.yaml")]
+    assert keys[0] <= keys[1]
+
+
+def test_a_users_own_parts_get_the_settings_that_they_got(run, tmp_path, monkeypatch):
+    (tmp_path / "own_parts.py").write_text(OWN_CODE)
+    (tmp_path / "mine/model").mkdir(parents=True)
+    monkeypatch.syspath_prepend(tmp_path)
+    for name, text in OWN_CONFIGS.items():
+        (tmp_path / f"mine/model/{name}.yaml").write_text(text)
+        assert run(f"--config-dir={tmp_path / 'mine'}", f"model={name}", "dataset.size=60") == 0
+        assert ct.load(tmp_path).settings["name"] == name
+    expected = {"pace": 2, "width": 7, "sigma": 0.1, "k": 100, "depth": "mine"}
+    assert hydra.utils.get_object("own_parts.seen") == expected
+
+
+def test_a_key_of_the_method_can_still_be_overridden(run, tmp_path):
+    assert run("model=ot_cfm", "model.method.steps=3", "model.method.path.sigma=0") == 0
+    assert len(ct.load(tmp_path).losses) == 3
+
+
+def test_plain_snapshots_are_fitted_saved_and_loaded_without_the_readers(tmp_path):
+    program = """
+import sys, numpy as np, ctotflow as ct
+data = ct.Snapshots(np.split(np.linspace(0, 2, 80), 2), [(0, 1), (1, 2)])
+ct.fit(data, budget="smoke", timing="trend").save(sys.argv[1])
+ct.load(sys.argv[1]).fates([0], 0, data.membership)
+sys.exit(", ".join(name for name in sys.modules if name.startswith("ctotflow.reading")) or 0)
+"""
+    subprocess.run([sys.executable, "-c", program, tmp_path / "model"], check=True)
