@@ -137,7 +137,7 @@ def summary(data: Observations, result: Any) -> dict[str, Any]:
 
 
 def _storable(value: Any) -> Any:
-    """Older releases of anndata cannot read None."""
+    """Older releases of anndata cannot read None, and none can write a vast seed."""
     if isinstance(value, dict):
         return {key: _storable(item) for key, item in value.items() if item is not None}
-    return value
+    return str(value) if isinstance(value, int) and value.bit_length() > 63 else value

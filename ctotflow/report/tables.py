@@ -46,7 +46,9 @@ def as_markdown(summary: pd.DataFrame, digits: int) -> str:
         ours = f"**{ours}**" if is_best else ours
         return f"{ours}<br>({published})" if published else ours
 
-    return markdown(_wide(summary, digits, cell, lambda text: text.replace("|", r"\|")))
+    return markdown(
+        _wide(summary, digits, cell, lambda text: text.replace("|", r"\|").replace("\n", " "))
+    )
 
 
 def as_latex(summary: pd.DataFrame, digits: int, caption: str, label: str) -> str:
@@ -54,7 +56,7 @@ def as_latex(summary: pd.DataFrame, digits: int, caption: str, label: str) -> st
 
     def cell(ours: str, published: str, is_best: bool) -> str:
         ours = rf"\textbf{{{ours}}}" if is_best else ours
-        return rf"\shortstack{{{ours} \\ \scriptsize ({published})}}" if published else ours
+        return _stacked(ours, rf"\scriptsize ({published})") if published else ours
 
     table = _wide(summary, digits, cell, _escaped)
     groups = summary.drop_duplicates("row")["group"].tolist()
@@ -68,13 +70,20 @@ def as_latex(summary: pd.DataFrame, digits: int, caption: str, label: str) -> st
         r"\centering",
         rf"\caption{{{_escaped(caption)}}}",
         rf"\label{{tab:{label}}}",
+        r"\smallskip",
         r"\begin{adjustbox}{max width=\textwidth}",
         rf"\begin{{tabular}}{{l{'c' * (table.shape[1] - 1)}}}",
         r"\toprule",
-        " & ".join(table.columns) + r" \\",
+        " & ".join(_stacked(*name.split("\n")) if "\n" in name else name for name in table)
+        + r" \\",
     ]
     tail = [r"\bottomrule", r"\end{tabular}", r"\end{adjustbox}", r"\end{table}", ""]
     return "\n".join([*head, *lines, *tail])
+
+
+def _stacked(upper: str, lower: str) -> str:
+    """The upper line stands level with the rest of its row."""
+    return rf"\begin{{tabular}}[t]{{@{{}}c@{{}}}}{upper} \\ {{{lower}}}\end{{tabular}}"
 
 
 def _escaped(text: str) -> str:
@@ -98,7 +107,7 @@ def _wide(
         yield "Budget", escape(", ".join(rows["budget"].unique()))
         for row in rows.itertuples():
             ours, published = map(escape, _texts(row, digits))
-            header = f"{row.column} {METRICS[row.metric].label}"
+            header = f"{row.column}\n{METRICS[row.metric].label}"
             yield escape(header), cell(ours, published, row.is_best)
 
     return pd.DataFrame(dict(entries(rows)) for _, rows in marked.groupby("row", sort=False))

@@ -66,7 +66,10 @@ def write_page(experiment: Experiment, cells: Sequence[Cell], folder: Path) -> P
     parts += [f"![{experiment.title}]({path.name})" for path in figures]
     if "table" in experiment.views:
         parts.append(as_markdown(summary, experiment.digits).strip())
-        legend = "Mean ± std over seeds; published values are in parentheses."
+        published = "; published values are in parentheses" * int(
+            summary["published_mean"].notna().any()
+        )
+        legend = f"Mean ± std over seeds{published}."
         caption = " ".join([f"{experiment.title}.", legend, *notes])
         files.append(f"{name}.tex")
         write_text(home / files[-1], as_latex(summary, experiment.digits, caption, name))

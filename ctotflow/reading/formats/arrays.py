@@ -60,6 +60,9 @@ def read_arrow(path: Path, kind: str, decimal: str | None) -> Table:
         values = sum(g.column(j).num_values for g in groups for j in range(g.num_columns))
         check_size(about.num_rows, about.num_columns, values)
         return from_frame(pd.read_parquet(path), decimal)
+    with path.open("rb") as file:
+        if file.read(4) == b"FEA1":  # the first version, which is never compressed
+            return from_frame(pd.read_feather(path), decimal)
     stored = dataset.dataset(path, format="feather")
     check_size(stored.count_rows(), len(stored.schema))
     return from_frame(stored.to_table().to_pandas(), decimal)
