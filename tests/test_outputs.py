@@ -154,6 +154,10 @@ def test_the_copy_keeps_what_any_pandas_or_anndata_wrote(command, cells, out, tm
     assert copy.uns["ctotflow"]["basis"] == "X_pca"
 
 
+def test_a_vast_seed_does_not_cost_the_copy(command):
+    assert command("fit", "--seed", 10**23) == 0
+
+
 def test_an_element_that_cannot_be_read_is_copied_as_it_is(command, out, tmp_path):
     with h5py.File(tmp_path / "a.h5ad", "r+") as file:
         file.create_group("uns/novel").attrs.update({"encoding-type": "x", "encoding-version": "9"})

@@ -77,6 +77,8 @@ def test_intervals(labels, options, intervals):
     [
         (["early", "late"], "no clear order.*--map"),
         (["E18.5", "P0"], "share no unit"),
+        (["E16.5", "P0", "P7"], "--map P7=TIME P0=TIME"),
+        (["2024-01-01", "2024-01-05", "end"], "dates, but not 'end'"),
         (["2", "8h"], "share no unit"),
         (["D0_1", "D0_2", "D2_1"], "no clear order"),
         (["5m", "1h"], "share no unit"),

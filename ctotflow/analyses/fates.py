@@ -24,7 +24,8 @@ from ctotflow.model.landmarks import Landmarks
 # A fate is weighted by (late share / early share) to a power, within this factor of 1. The power is
 # its number of landmarks over CONSERVATION, up to CONSERVATION, since a small share is a rough one.
 MOST_REWEIGHTING, CONSERVATION = 4, 10
-STRONGEST_URGE = 16
+# In nats, for a label that vanishes altogether.
+STRONGEST_AVOIDANCE = 16
 
 Carry = Callable[[Floats, Floats, Floats], Floats]
 
@@ -40,10 +41,10 @@ def fates(
         raise InputError("None of the latest training points has a label. Choose other labels.")
 
     chances = [labels[last.rows]]
-    arrivals, urges = _arrivals(landmarks, stages, carry), _urges(landmarks, labels)
+    arrivals, avoidance = _arrivals(landmarks, stages, carry), _avoidance(landmarks, labels)
     for k, arrived in reversed(list(enumerate(arrivals))):
         rows = stages[k].rows
-        chances.insert(0, stages[k + 1].average(chances[0], arrived, rows, urges[rows]))
+        chances.insert(0, stages[k + 1].average(chances[0], arrived, rows, avoidance[rows]))
 
     _supply_new_types(landmarks, stages, chances, carry)
     weights = _conserving(*_first_and_last(landmarks, stages, chances))
@@ -54,7 +55,7 @@ def fates(
     return pd.DataFrame(_reweighted(found, weights), columns=kinds.categories)
 
 
-def _urges(landmarks: Landmarks, labels: Floats) -> Floats:
+def _avoidance(landmarks: Landmarks, labels: Floats) -> Floats:
     """How strongly each landmark avoids landing on itself, in nats.
 
     In many dimensions a point is its own nearest neighbour even after a step. That spares a lasting
@@ -63,7 +64,7 @@ def _urges(landmarks: Landmarks, labels: Floats) -> Floats:
     groups = pd.DataFrame(labels).groupby(landmarks.membership)
     shares, errors = groups.mean().to_numpy(), groups.sem().fillna(0).to_numpy()
     decline = 1 - (shares[-1] + errors[-1]) / ((shares - errors).max(axis=0) + TINY)
-    return labels @ (STRONGEST_URGE * decline.clip(0, 1) ** 2)
+    return labels @ (STRONGEST_AVOIDANCE * decline.clip(0, 1) ** 2)
 
 
 def _arrivals(landmarks: Landmarks, stages: list[Stage], carry: Carry) -> list[Floats]:
@@ -79,14 +80,11 @@ def _arrivals(landmarks: Landmarks, stages: list[Stage], carry: Carry) -> list[F
         own = np.sort(stage.times[stage.on_time])
         shares = (own.searchsorted(stage.times) / len(own)).clip(max=1)
         ends.append(np.quantile(following.times[following.on_time], shares))
-    rows, starts = (
-        np.concatenate([getattr(s, name) for s in stages[:-1]]) for name in ("rows", "times")
-    )
-    moves = carry(landmarks.points[rows], starts, np.concatenate(ends)) - landmarks.points[rows]
-    arrivals = []
-    for stage, end, move in zip(
-        stages, ends, np.split(moves, np.cumsum(list(map(len, ends)))), strict=False
-    ):
+    points = np.concatenate([landmarks.points[stage.rows] for stage in stages[:-1]])
+    starts = np.concatenate([stage.times for stage in stages[:-1]])
+    cuts = np.cumsum(list(map(len, ends)))
+    moves, arrivals = np.split(carry(points, starts, np.concatenate(ends)) - points, cuts), []
+    for stage, end, move in zip(stages, ends, moves, strict=False):
         speeds = np.linalg.norm(move @ stage.axes, axis=1) / (end - stage.times) + TINY
         slowing = (np.median(speeds[stage.on_time]) / speeds).clip(max=1)
         arrivals.append(landmarks.points[stage.rows] + slowing[:, None] * move)
@@ -109,9 +107,7 @@ def _supply_new_types(
     by_path = last.average(chances[-1], carry(landmarks.points, landmarks.times, ends)) * lack**2
     for stage, part in zip(stages[:-1], chances, strict=False):
         gained, given = by_path[stage.rows], part * surplus / surplus.max()
-        part += gained * given.sum(axis=1, keepdims=True) - given * gained.sum(
-            axis=1, keepdims=True
-        )
+        part += gained * given.sum(axis=1)[:, None] - given * gained.sum(axis=1)[:, None]
 
 
 def _first_and_last(

@@ -59,19 +59,23 @@ class Stage:
         return cls(rows, on_time, times, axes, points, bandwidth, densities)
 
     def average(
-        self, chances: Floats, x: Floats, origins: Ints | None = None, urges: Floats | None = None
+        self,
+        chances: Floats,
+        x: Floats,
+        origins: Ints | None = None,
+        avoidance: Floats | None = None,
     ) -> Floats:
         """The mean of ``chances`` where a walk from ``x`` lands. Rows of zeros have no say.
 
         Args:
             origins: The landmark that each of ``x`` has stepped from.
-            urges: The log of the factor by which it is less likely to land there again.
+            avoidance: The log of the factor by which it is less likely to land there again.
         """
         known = chances.any(axis=1)
         crowding, means = np.log(self.densities[known]) / 2, []
         for part, logs in _log_kernel(x @ self.axes, self.points[known], self.bandwidth):
-            if origins is not None and urges is not None:
-                logs -= urges[part, None] * (origins[part, None] == self.rows[known])
+            if origins is not None and avoidance is not None:
+                logs -= avoidance[part, None] * (origins[part, None] == self.rows[known])
             means.append(softmax(logs - crowding, axis=1) @ chances[known])
         return np.concatenate(means)
 

@@ -78,7 +78,8 @@ def as_spans(labels: Sequence[str], mapped: Collection[str] = ()) -> tuple[Float
     ]
     units = set(stated)
     if len(units) > 1 and (not units <= set(UNITS) or any(a.value and not a.unit for a in amounts)):
-        usual = Counter(stated).most_common(1)[0][0]
+        # Days after birth go on from those of the embryo, and not the other way round.
+        usual = "e" if "e" in units else Counter(stated).most_common(1)[0][0]
         odd = [label for a, label in zip(amounts, owners, strict=True) if a.unit != usual]
         if mapped and units <= set(UNITS):
             raise InputError(

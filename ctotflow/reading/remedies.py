@@ -21,7 +21,7 @@ def respelled(message: str, prefix: str) -> str:
     spellings = []
     for negation, flag, word in dict.fromkeys(FLAG.findall(message)):
         typed = repr(word) if word[:1].isalpha() else word
-        value = typed or PAIRS.get(flag, "[…]" if flag in LISTS else "…")
+        value = PAIRS.get(flag) or ("[…]" if flag in LISTS else typed or "…")
         name = "mapping" if flag == "map" else flag.replace("-", "_")
         spellings.append(f"{prefix}{name}={not negation if flag in SWITCHES else value}")
     return f"{message} (Here, write {' or '.join(spellings)}.)" if spellings else message

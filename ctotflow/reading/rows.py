@@ -151,6 +151,6 @@ def far_rows(
         f"{table.place(row)}, which is {distances[worst]:.3g} times as far out as other values."
     )
     if far[row]:
-        raise InputError(f"{fact} In all, {far.sum():,} rows have such fill values. {DROP_THEM}")
+        raise InputError(f"{fact} Rows with such fill values: {far.sum():,}. {DROP_THEM}")
     remedy = "If it is a mistake or a code for 'missing', blank it and add --drop-missing."
     return far, [Caution(f"{fact} It may distort the result. {remedy}")]

@@ -13,7 +13,7 @@ from ctotflow.arrays import Floats, Ints
 from ctotflow.checks import check_whole
 from ctotflow.errors import InputError
 from ctotflow.names import find, listed
-from ctotflow.reading.dates import as_dates
+from ctotflow.reading.dates import as_dates, is_date
 from ctotflow.reading.durations import advice, as_spans
 from ctotflow.reading.numerals import as_text
 from ctotflow.reading.table import Caution
@@ -109,6 +109,11 @@ def _spans(
     labels: list[str], mapped: Collection[str], day_first: bool | None
 ) -> tuple[Floats, str, str | None]:
     dates = as_dates(labels, day_first)
+    if dates is None and 0 < len(words := [x for x in labels if not is_date(x)]) < len(labels) - 1:
+        raise InputError(
+            f"The other time labels are dates, but not {listed(words, 8)}. Give each a date, as in "
+            "--map LABEL=2024-01-31, or leave their rows out with --skip."
+        )
     if dates is None:
         return *as_spans(labels, mapped), None
     epoch = dates.min().normalize()
