@@ -36,7 +36,8 @@ def with_columns(course, rng, names):
         (["x1", "x2", "x3", "temperature"], []),
         (["PC34", "PC36", "PE38", "cholesterol"], []),
         ([*numbered("Rps", 9), *"abcdefghij"], []),
-        ([*numbered("left", 8), *numbered("right", 5)], []),
+        ([*numbered("left", 8), *numbered("right", 4)], []),
+        ([*numbered("LPCAT", 4), "SOX2", "NANOG"], []),
     ],
     ids=lambda names: names[0] if names else "",
 )

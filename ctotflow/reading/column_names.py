@@ -31,7 +31,7 @@ INSTRUMENT = re.compile(r"time|(event|cell)[\W_]?length|center|offset|width|resi
 PICTURE = re.compile(r"(x|wnn|ref|rna)?(umap|tsne|phate|fdg|drawgraph)[a-z]*\d*")
 PRINCIPAL = re.compile(r"x?(pcs?|pca|principalcomponents?)")
 REDUCTION = re.compile(
-    rf"{PRINCIPAL.pattern}|.*(pca|harmony|scvi|scanvi|scanorama).*"
+    rf"{PRINCIPAL.pattern}|.*(pca|harmony|scvi|scanvi|scanorama)"
     r"|x?(latent|lsi|ica|nmf|mnn|diffmap|integrated[a-z]*)"
 )
 # Two or three components beside many measurements were made for a plot.
@@ -104,8 +104,9 @@ def _evident(found: dict[str, list[str]], count: int) -> list[str]:
     for pattern in (PRINCIPAL, REDUCTION):
         if stems := list(filter(pattern.fullmatch, found)):
             return found[stems[0]]
-    large = [family for family in found.values() if len(family) >= FEWEST_SIBLINGS]
-    return large[0] if len(large) == 1 and len(large[0]) >= LEAST_SHARE * count else []
+    several = [family for family in found.values() if len(family) > 2]
+    is_evident = len(several) == 1 and len(several[0]) >= max(FEWEST_SIBLINGS, LEAST_SHARE * count)
+    return several[0] if is_evident else []
 
 
 def _letters(name: str) -> str:
