@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import mean, stdev
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,7 +108,7 @@ def spreads(benchmark: Benchmark, flow: ct.Flow) -> pd.DataFrame:
     data, tests = benchmark.snapshots, benchmark.truth.marginals
     times, gamma = np.linspace(*data.span, len(tests)), flow_settings("ctot_ode").gamma
     smoothed = SmoothedDistribution(data.pooled, flow.times, gamma)
-    clouds = {
+    clouds: dict[str, Any] = {
         "Test points": tests,
         "Step 2": smoothed.sample(times, SMOOTHED_POINTS, np.random.default_rng(0)),
         "`ctot_ode`, seed 0": simulate(flow, benchmark, tests[0], 0).populations,
