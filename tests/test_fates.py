@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import ctotflow as ct
 from ctotflow.analyses.fates import fates
+from ctotflow.datasets.shapes import Fork
 from ctotflow.model.landmarks import Landmarks
 
 
@@ -125,3 +126,24 @@ def test_the_worms_neurons_keep_their_type(public_file):
     found = flow.fates(data.pooled, flow.times, "cell.type")
     for kind in ("ASG", "AWA", "AWB", "AWC"):
         assert found[kind][(cells["cell.type"] == kind) & (data.membership == 1)].mean() > 0.8
+
+
+def test_an_end_state_that_the_times_make_a_passing_stage_is_a_warning(rng):
+    times = rng.uniform(0, 2, 600)
+    kinds = pd.Categorical(np.select([times < 1, times < 1.7], ["trunk", "major"], "minor"))
+    x = np.c_[3 * times, 0 * times] + rng.normal(0, 0.05, (600, 2))
+    with pytest.warns(ct.ReliabilityWarning, match="'major' is \\d+% of the last snapshot"):
+        fates(x[:1], times[:1], Landmarks(np.arange(600), x, times, times // 1), kinds, rightward)
+
+
+@pytest.mark.xfail(
+    strict=True, reason="Step 1 threads one curve through both branches of this draw"
+)
+def test_both_branches_of_a_fork_are_timed_alike():
+    rng = np.random.default_rng(203)
+    t, is_major = np.sort(rng.uniform(0, 6, 1800)), rng.random(1800) < 0.7
+    x = rng.normal(0, 0.1, (1800, 2)) + np.where(is_major[:, None], *Fork([80, -80]).means(t / 3))
+    times = ct.estimate_times(
+        ct.Snapshots([x[t // 2 == j] for j in range(3)], [(0, 2), (2, 4), (4, 6)])
+    ).times
+    assert abs(times[is_major & (t > 4)].mean() - times[~is_major & (t > 4)].mean()) < 0.3

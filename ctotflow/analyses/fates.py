@@ -10,7 +10,7 @@ q is the density of landmarks. At the last stage, h is the landmark's own label.
 ``docs/fates.md`` gives the reasons for each part.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -18,7 +18,7 @@ import pandas as pd
 
 from ctotflow.analyses.stages import TINY, Stage, staged
 from ctotflow.arrays import Floats
-from ctotflow.errors import InputError
+from ctotflow.errors import InputError, warn_of
 from ctotflow.model.landmarks import Landmarks
 
 # A fate is weighted by (late share / early share) to a power, within this factor of 1. The power is
@@ -26,6 +26,7 @@ from ctotflow.model.landmarks import Landmarks
 MOST_REWEIGHTING, CONSERVATION = 4, 10
 # In nats, for a label that vanishes altogether.
 STRONGEST_AVOIDANCE = 16
+NOTABLE_SHARE = 0.1
 
 Carry = Callable[[Floats, Floats, Floats], Floats]
 
@@ -47,7 +48,9 @@ def fates(
         chances.insert(0, stages[k + 1].average(chances[0], arrived, rows, avoidance[rows]))
 
     _supply_new_types(landmarks, stages, chances, carry)
-    weights = _conserving(*_first_and_last(landmarks, stages, chances))
+    early, late = _first_and_last(landmarks, stages, chances)
+    weights = _conserving(early, late)
+    warn_of(_starved(landmarks, labels, kinds.categories, _reweighted(early, weights).mean(axis=0)))
 
     found, own_numbers = np.empty((len(x), labels.shape[1])), edges.searchsorted(times)
     for k in np.unique(own_numbers):
@@ -136,6 +139,19 @@ def _conserving(early: Floats, late: Floats) -> Floats:
         weights = (weights * wanted / found) ** (powers / (1 + powers))
         weights = weights.clip(1 / MOST_REWEIGHTING, MOST_REWEIGHTING)
     return weights
+
+
+def _starved(landmarks: Landmarks, labels: Floats, names: pd.Index, fed: Floats) -> Iterator[str]:
+    """Labels that are commonest in the last snapshot, and that hardly any early point reaches."""
+    shares = pd.DataFrame(labels).groupby(landmarks.membership).mean().to_numpy()
+    last = shares[-1]
+    is_end = (last >= NOTABLE_SHARE) & (last == shares.max(axis=0))
+    for kind in np.flatnonzero(is_end & (MOST_REWEIGHTING * fed < last)):
+        yield (
+            f"{str(names[kind])!r} is {last[kind]:.0%} of the last snapshot, but the fate of only "
+            f"{fed[kind]:.0%} of the first, so the model takes it for a passing stage. If it is an "
+            "end state, the inferred times are wrong, and a fit with timing=trend may do better."
+        )
 
 
 def _reweighted(chances: Floats, weights: Floats) -> Floats:

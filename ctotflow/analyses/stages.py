@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import orth
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
@@ -12,16 +13,16 @@ from ctotflow.arrays import Floats, Ints
 from ctotflow.model.landmarks import Landmarks
 
 STAGES, FEWEST_PER_STAGE = 12, 20
-# Distances use these many principal axes, and those along which the labels differ.
-LEADING_AXES = 10
+# Distances use the axes along which the labels differ and, with less weight, the principal ones.
+LEADING_AXES, OTHER_WEIGHT = 10, 0.5
 # The kernel starts at a share of the spacing of neighbours. It widens until it feels the edge of
 # the cloud, where the mean squared distance under it stops growing in proportion.
-NEIGHBOUR_SHARE, NARROWEST, PROPORTION = 0.05, 0.15, 0.68
+NEIGHBOUR_SHARE, NARROWEST, PROPORTION = 0.05, 0.18, 0.73
 # It widens at most (FEW_DIMENSIONS / d)² times for a cloud of d dimensions. In more of them, a
 # narrow kernel already reaches across a type, and the edge would be that of all the types.
 FEW_DIMENSIONS = 11
 CHUNK_VALUES, PROBED_POINTS = 4_000_000, 300
-TINY = 1e-12
+TINY, ROUNDING = 1e-12, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,17 +89,21 @@ def _log_kernel(x: Floats, y: Floats, bandwidth: float) -> Iterator[tuple[Ints, 
 def staged(landmarks: Landmarks, labels: Floats) -> tuple[list[Stage], Floats]:
     """The stages, and the times that part them. ``labels`` has a 0/1 column for each kind."""
     count = min(STAGES, max(len(labels) // FEWEST_PER_STAGE, 3))
-    edges, axes = landmarks.edges(count), _axes(landmarks.points, labels)
+    edges, axes = landmarks.edges(count), _axes(landmarks, labels)
     numbers = edges.searchsorted(landmarks.times)
     stages = [Stage.of(landmarks, numbers == k, axes) for k in range(len(edges) + 1)]
     return stages, edges
 
 
-def _axes(points: Floats, labels: Floats) -> Floats:
+def _axes(landmarks: Landmarks, labels: Floats) -> Floats:
     """Many dimensions of noise would outweigh the few that tell a rare type."""
-    centred = points - points.mean(axis=0)
-    leading = np.linalg.eigh(centred.T @ centred)[1][:, -LEADING_AXES:]
-    return orth(np.c_[leading, centred.T @ labels / labels.sum(axis=0).clip(1)])
+    points = pd.DataFrame(landmarks.points)
+    leading = np.linalg.eigh(points.cov(ddof=0))[1][:, -LEADING_AXES:]
+    # Within snapshots, or a type that is commoner late would differ along time too.
+    offsets = (points - points.groupby(landmarks.membership).transform("mean")).to_numpy()
+    telling = orth(offsets.T @ labels / labels.sum(axis=0).clip(1), rcond=ROUNDING)
+    others, sizes, _ = np.linalg.svd(leading - telling @ (telling.T @ leading), full_matrices=False)
+    return np.c_[telling, OTHER_WEIGHT * others[:, sizes > ROUNDING]]
 
 
 def _bandwidth(points: Floats) -> float:
