@@ -142,7 +142,7 @@ def test_trajectorynet_trains_by_the_adjoint_with_its_penalty(spiral):
 @pytest.mark.parametrize(("name", "lineages"), [("y_shaped", 2), ("arch", 1)])
 def test_slingshot_orders_a_fork_and_an_arch(benchmark, name, lineages):
     case = benchmark(name, size=400)
-    result = build(compose(["model=slingshot"]).model.method.pairs.labeller)(case.snapshots)
+    result = build(wired(compose(["model=slingshot"])).model.method.pairs.labeller)(case.snapshots)
     assert len(result.lineages) == lineages
     assert stats.pearsonr(result.times, case.truth.times).statistic > 0.98
     assert (result.times.min(), result.times.max()) == case.snapshots.span

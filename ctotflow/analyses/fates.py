@@ -45,7 +45,11 @@ def fates(
     arrivals, avoidance = _arrivals(landmarks, stages, carry), _avoidance(landmarks, labels)
     for k, arrived in reversed(list(enumerate(arrivals))):
         rows = stages[k].rows
-        chances.insert(0, stages[k + 1].average(chances[0], arrived, rows, avoidance[rows]))
+        found = stages[k + 1].average(chances[0], arrived, rows, avoidance[rows])
+        # A landmark whose own time is later has taken this step already.
+        ahead = (landmarks.times[rows] > edges[k]) & np.isin(rows, stages[k + 1].rows)
+        found[ahead] = chances[0][stages[k + 1].rows.searchsorted(rows[ahead])]
+        chances.insert(0, found)
 
     _supply_new_types(landmarks, stages, chances, carry)
     early, late = _first_and_last(landmarks, stages, chances)

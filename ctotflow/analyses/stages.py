@@ -17,10 +17,10 @@ STAGES, FEWEST_PER_STAGE = 12, 20
 LEADING_AXES, OTHER_WEIGHT = 10, 0.5
 # The kernel starts at a share of the spacing of neighbours. It widens until it feels the edge of
 # the cloud, where the mean squared distance under it stops growing in proportion.
-NEIGHBOUR_SHARE, NARROWEST, PROPORTION = 0.05, 0.18, 0.73
+NEIGHBOUR_SHARE, NARROWEST, PROPORTION = 0.05, 0.2, 0.7
 # It widens at most (FEW_DIMENSIONS / d)² times for a cloud of d dimensions. In more of them, a
 # narrow kernel already reaches across a type, and the edge would be that of all the types.
-FEW_DIMENSIONS = 11
+FEW_DIMENSIONS = 14
 CHUNK_VALUES, PROBED_POINTS = 4_000_000, 300
 TINY, ROUNDING = 1e-12, 1e-6
 
