@@ -45,8 +45,8 @@ def test_version_2_keeps_its_projection_intervals_and_labels():
 
 def test_version_3_normalises_the_counts_that_it_is_given():
     flow, counts = ct.load(SAVED / "version_3_counts.npz"), np.array([[50, 30, 20]])
-    assert_allclose(flow.velocity(counts, 1), flow.velocity(7 * counts, 1))
-    assert flow.fates(counts, 1, "day").columns.tolist() == ["0", "1"]
+    assert_allclose(flow.velocity(counts, 0), flow.velocity(7 * counts, 0))
+    assert flow.fates(counts, 0, "day").columns.tolist() == ["0", "1"]
 
 
 def test_version_1_says_what_it_lacks():
