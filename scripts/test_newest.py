@@ -29,7 +29,10 @@ def newest_python() -> Path:
 
 
 def main() -> None:
-    python, install = ENVIRONMENT / "bin" / "python", ["-m", "pip", "install", "--quiet"]
+    python, install = (
+        ENVIRONMENT / "bin" / "python",
+        ["-m", "pip", "install", "--quiet", "--no-compile"],
+    )
     extras = ["pytest", "pytest-xdist", "scanpy", "selenium"]
     tests = [f"tests/test_{name}.py" for name in TESTS.split()]
     commands: list[list[str | Path]] = [
