@@ -43,6 +43,8 @@ def records(path):
 
 
 def logged(folder):
+    # wandb's own process writes the log, and has not flushed it until it ends.
+    wandb.teardown()
     (path,) = folder.glob("wandb/offline-run-*/*.wandb")
     everything = list(records(path))
     (run,) = (record.run for record in everything if record.HasField("run"))
