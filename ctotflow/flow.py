@@ -15,10 +15,10 @@ from ctotflow.analyses.population import population
 from ctotflow.arrays import Floats
 from ctotflow.checks import MOST_DRAWN, as_numbers, check_whole
 from ctotflow.errors import InputError
-from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.file import read_model, write_model
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.parts import Model
+from ctotflow.model.progress import progress_of
 from ctotflow.names import find
 from ctotflow.sampling import FITTED_POINTS, random_rows
 from ctotflow.snapshots import ROUNDING, Snapshots
@@ -39,6 +39,8 @@ class Flow(Model):
         settings: The model's name, settings and seed, as plain data.
         time_lower: The start of each point's 90% interval. Only ``ctot_auto`` models have one.
         time_upper: The end of that interval.
+        progress: How far each point has come, from its state alone. ``ctot_auto`` models have it.
+        isolation: How far each lies from what is expected at its time. The median is 1.
         diagnostics: What the model chose, its ``goodness_of_fit`` and its ``warnings``.
         features: The names of the coordinates, if the data had any.
 
@@ -91,6 +93,10 @@ class Flow(Model):
         points, frame = self.coordinates.locate("x", x)
         moments = self._moments(time, len(points))
         return frame.stretch(self.dynamics.velocity(frame.to_model(points), moments))
+
+    def progress_of(self, x: ArrayLike) -> Floats:
+        """The `progress` of any points, of shape (n, d). A DataFrame's columns go by name."""
+        return progress_of(x, self.progress_clock, self.coordinates)
 
     def population(self, time: float, size: int = 1000, *, seed: int = 0) -> Floats:
         """``size`` points of the population at ``time``: those seen nearest to it, moved there."""
@@ -173,10 +179,7 @@ def assemble(model: Model, data: Snapshots, scaling: Frame, settings: dict[str, 
         landmarks = Landmarks(rows, points, model.times[rows], data.membership[rows])
     if origin:
         landmarks = landmarks._replace(rows=origin.rows[landmarks.rows])
-        frame = model.coordinates.frame.after(scaling)
-        parts["coordinates"] = Coordinates(
-            data.dimension, frame, origin.projection, origin.normalization, origin.features
-        )
+        parts["coordinates"] = model.coordinates.behind(origin, scaling)
         parts["source"] = origin.source(landmarks.rows)
     if origin and origin.warnings:
         cautions = [*origin.warnings, *model.diagnostics.get("warnings", [])]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ctotflow.arrays import Floats, Ints
+from ctotflow.errors import InputError
 
 # In units of the other rows' reach. Beyond the first, a value outweighs a thousand rows. Beyond
 # the second it is no measurement, and the other rows would be lost to rounding.
@@ -48,3 +49,14 @@ def extremes(values: Any, rows: Ints, *, own_units: bool = False) -> Extremes:
 
 def _flat(values: Any) -> Floats:
     return (values.toarray() if sparse.issparse(values) else values).ravel().astype(np.float64)
+
+
+def check_no_fill_value(pooled: Floats, membership: Ints) -> None:
+    columns, distances = extremes(pooled, np.arange(len(pooled)))
+    if distances[worst := distances.argmax()] > IMPOSSIBLE:
+        snapshot = membership[worst]
+        raise InputError(
+            f"In snapshot {snapshot}, row {worst - membership.searchsorted(snapshot)}, column "
+            f"{columns[worst]} is {distances[worst]:.3g} times as far out as other values, like a "
+            "fill value. Correct it, or remove that row."
+        )

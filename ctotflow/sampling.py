@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ctotflow.arrays import Ints
+from ctotflow.arrays import Floats, Ints
 
 FITTED_POINTS = 10_000
 FEWEST_PER_SNAPSHOT = 100
 # Far from the seeds that people generate data with, whose times would follow the same numbers.
-SHUFFLE_SEED, DRAW_SEED = 4_718_290_563, 4_718_290_564
+SHUFFLE_SEED, DRAW_SEED, HOLD_SEED = 4_718_290_563, 4_718_290_564, 4_718_290_565
+HELD_ONE_IN, MOST_HELD = 8, 250
 
 
 def random_rows(membership: Ints, total: int) -> Ints:
@@ -17,6 +18,28 @@ def random_rows(membership: Ints, total: int) -> Ints:
 
 
 def first_of_each(sizes: Ints, total: int) -> Ints:
-    counts = np.minimum(sizes, max(total // len(sizes), FEWEST_PER_SNAPSHOT))
+    return _first(sizes, np.minimum(sizes, max(total // len(sizes), FEWEST_PER_SNAPSHOT)))
+
+
+def _first(sizes: Ints, counts: Ints) -> Ints:
     starts = sizes.cumsum() - sizes
     return np.concatenate([a + np.arange(n) for a, n in zip(starts, counts, strict=True)])
+
+
+def held_out(membership: Ints) -> np.ndarray:
+    """Whether each row is among the few of its snapshot that are kept back. Always the same."""
+    is_held, sizes = np.zeros(len(membership), bool), np.bincount(membership)
+    shuffled = np.lexsort([np.random.default_rng(HOLD_SEED).random(len(membership)), membership])
+    is_held[shuffled[_first(sizes, np.minimum(sizes // HELD_ONE_IN, MOST_HELD))]] = True
+    return is_held
+
+
+def pooled_down(membership: Ints, most: int) -> Ints:
+    """The snapshots, with neighbours pooled if there are more than ``most``."""
+    count = membership.max() + 1
+    return membership * min(most, count) // count
+
+
+def means_by(labels: Ints, values: Floats) -> Floats:
+    """The mean of the values of each label, or 0 for one that has none."""
+    return np.bincount(labels, values) / np.bincount(labels).clip(min=1)

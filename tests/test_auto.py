@@ -94,10 +94,11 @@ def test_without_an_order_it_moves_from_midpoint_to_midpoint(rng):
     )
 
 
-def test_tracking_brings_a_rough_flow_to_the_snapshots(rng):
+@pytest.mark.parametrize("spread", [0.3, 0.03])
+def test_tracking_brings_a_rough_flow_to_the_snapshots(rng, spread):
     """A cloud fans out into three, in shares that a short training misses."""
     ends = np.array([[4, -3], [4, 0], [4, 3]])[rng.choice(3, 3000, p=[0.15, 0.25, 0.6])]
-    first, last = rng.normal(0, 0.3, (3000, 2)), ends + rng.normal(0, 0.2, (3000, 2))
+    first, last = rng.normal(0, spread, (3000, 2)), ends + rng.normal(0, 0.2, (3000, 2))
     data, times = ct.Snapshots([first, last], HALVES), np.repeat([0, 2], 3000)
 
     def error(tracking):

@@ -75,14 +75,10 @@ class Curves:
 
     @property
     def looseness(self) -> float:
-        """The share of the variance that is scatter, in the directions in which the curves lie."""
         mass = np.outer(self.shares, self.grid.recorded.mean(axis=0))
         flat = self.nodes.reshape(mass.size, -1)
         between = np.atleast_2d(np.cov(flat.T, aweights=mass.ravel(), bias=True))
-        within = self.root @ self.root * np.mean(self.widths**2)
-        return float(
-            (np.vdot(within, between) + TINY) / (np.vdot(within + between, between) + TINY)
-        )
+        return scatter_share(self.root @ self.root * np.mean(self.widths**2), between)
 
     def densities(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """π_m p(x | m, t) of shape (n, curves, cells), the strays' part, and the log of a unit."""
@@ -122,8 +118,13 @@ class Curves:
         offsets = offsets + (self.along - 1) * np.vecdot(offsets, tangents)[..., None] * tangents
         return (self.nodes[curve] + self.widths[:, None] * offsets @ self.root).swapaxes(0, 1)
 
-    def refined(self, parts: int) -> "Curves":
-        """The same model, with each cell cut into ``parts``."""
-        grid = self.grid.refined(parts)
+    def on(self, grid: Grid) -> "Curves":
+        """The same model, on a finer grid."""
         nodes = make_interp_spline(self.grid.times, self.nodes, k=1, axis=1)(grid.times)
-        return replace(self, grid=grid, nodes=nodes, widths=self.widths.repeat(parts))
+        widths = self.widths[self.grid.cell_of(grid.times)]
+        return replace(self, grid=grid, nodes=nodes, widths=widths)
+
+
+def scatter_share(within: Floats, between: Floats) -> float:
+    """The share of the variance that is scatter around centres, in the centres' own directions."""
+    return float((np.vdot(within, between) + TINY) / (np.vdot(within + between, between) + TINY))

@@ -1,5 +1,6 @@
 """Time cut into cells, over which every distribution of this package is kept."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -54,15 +55,51 @@ class Grid:
     def times(self) -> Floats:
         return (self.edges[:-1] + self.edges[1:]) / 2
 
-    @property
+    @cached_property
     def midpoints(self) -> Floats:
         """The mean recorded time of each snapshot."""
         return self.recorded @ self.times
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """The standard deviation of each snapshot's recorded times."""
+        squares = (self.times - self.midpoints[:, None]) ** 2 + np.diff(self.edges) ** 2 / 12
+        return np.sqrt(np.vecdot(self.recorded, squares))
+
+    @property
+    def gaps_beside(self) -> Floats:
+        """The longer of the gaps beside each snapshot, in lengths of its own interval."""
+        is_inside = self.recorded > 0
+        starts, ends = (
+            self.edges[is_inside.argmax(axis=1)],
+            self.edges[::-1][is_inside[:, ::-1].argmax(axis=1)],
+        )
+        gaps = np.pad(starts[1:] - ends[:-1], 1)
+        return np.maximum(gaps[:-1], gaps[1:]) / (ends - starts)
 
     def refined(self, parts: int) -> "Grid":
         cells = len(self.times)
         edges = np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), self.edges)
         return Grid(edges, self.recorded.repeat(parts, axis=1) / parts)
+
+    def pooled(self, stages: Ints, sizes: Sequence[int]) -> "Grid":
+        """With the snapshots of each stage as one, and about `CELLS` cells."""
+        if stages[-1] == len(stages) - 1:
+            return self
+        kept = np.unique(np.abs(self.edges - np.linspace(-1, 1, CELLS + 1)[:, None]).argmin(axis=1))
+        counts = np.eye(stages[-1] + 1)[stages].T * sizes @ self.recorded
+        counts = np.add.reduceat(counts, kept[:-1], axis=1)
+        return Grid(self.edges[kept], counts / counts.sum(axis=1, keepdims=True))
+
+    def recorded_by(self, membership: Ints, shares: Floats) -> Floats:
+        """The time by which each point's snapshot had recorded that point's share."""
+        snapshots, cells = self.recorded.nonzero()
+        weights = self.recorded[snapshots, cells]
+        # The laws lie end to end, with snapshot j between j and j + 1.
+        passed, wanted = weights.cumsum(), membership + shares.clip(1e-9, 1 - 1e-9)
+        found = passed[:-1].searchsorted(wanted)
+        excess = (passed[found] - wanted) / weights[found]
+        return self.edges[cells[found] + 1] - excess * np.diff(self.edges)[cells[found]]
 
     def cell_of(self, times: Floats) -> Ints:
         return self.edges[1:-1].searchsorted(times)

@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ctotflow.analyses.goodness import with_goodness
-from ctotflow.auto.estimate import TIMINGS, TimeInference
+from ctotflow.auto.inference import TIMINGS, TimeInference
 from ctotflow.auto.population import Population
+from ctotflow.auto.steering import SteeredField, steer_mean, steer_spread
 from ctotflow.auto.tether import TetheredField
 from ctotflow.auto.tracking import track
 from ctotflow.checks import check_choice, check_positive
@@ -15,12 +17,12 @@ from ctotflow.errors import NumericalError, warn_of
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.fields import MlpField
-from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.parts import Model
 from ctotflow.snapshots import Snapshots
 from ctotflow.step2_population.pairs import Pairs
 from ctotflow.step3_field.flow_matching import Training
 from ctotflow.step3_field.method import Method, divergence
+from ctotflow.step3_field.trainer import one_torch_thread
 
 # Pairs may overhang the span by this share of the stride, and are then cut short. Otherwise the
 # first and last moments would be seen only from afar.
@@ -45,17 +47,13 @@ class AutoFlow(Training, Method):
     def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model | NumericalError]:
         inference = TimeInference(data)
         if self.known_times is None:
-            estimates, draws, population = inference.infer(self.timing)
+            timing = inference.infer(self.timing)
         else:
-            estimates, draws, population = inference.given(self.known_times, "known")
-        warn_of(estimates.diagnostics["warnings"])
+            timing = inference.given(self.known_times, "known")
+        warn_of(timing.diagnostics["warnings"])
+        with threadpool_limits(1):
+            population = timing.population()
         training = replace(self, path=self.path.scaled(population.noise_scale))
-        landmarks = Landmarks(
-            inference.rows,
-            inference.sample.whole,
-            draws[inference.rows],
-            inference.sample.membership,
-        )
         learned = training.learn(_Strides(population).sample, data.dimension, seeds)
         for seed, (network, losses) in zip(seeds, learned, strict=True):
             if error := divergence(losses):
@@ -65,33 +63,35 @@ class AutoFlow(Training, Method):
                 dynamics = Dynamics(
                     self._held_to(population, network, training.path.sigma, seed), inference.clock
                 )
-                diagnostics = with_goodness(estimates.diagnostics, dynamics, landmarks)
+                diagnostics = with_goodness(timing.diagnostics, dynamics, inference.judges(timing))
             except NumericalError as failure:
                 yield failure
                 continue
             yield Model(
                 dynamics,
                 Coordinates(data.dimension, inference.frame),
-                estimates.times,
-                data.span,
-                losses,
+                span=data.span,
+                losses=losses,
                 infers_times=True,
-                time_lower=estimates.time_lower,
-                time_upper=estimates.time_upper,
-                landmarks=landmarks,
+                **timing.per_point._asdict(),
+                landmarks=inference.landmarks(timing),
+                progress_clock=timing.progress_clock,
                 diagnostics=diagnostics,
             )
 
     def _held_to(
         self, population: Population, network: MlpField, noise: float, seed: int
     ) -> MlpField:
-        if self.tether:
-            network = TetheredField.around(network, population, noise, self.tether)
-        if not population.is_smooth:
-            # An SDE's paths are blurred by its own diffusion.
-            blur, steps = 0 if network.diffusion else noise, round(self.tracking * self.steps)
-            track(network, population, blur, steps, np.random.default_rng([seed, 1]))
-        return network
+        if population.is_smooth:
+            return TetheredField.around(network, population, noise, self.tether)
+        steered = SteeredField.around(network, population, noise, self.tether)
+        # An SDE's paths are blurred by its own diffusion.
+        blur, rng = 0 if network.diffusion else noise, np.random.default_rng([seed, 1])
+        with one_torch_thread():
+            steer_mean(steered, population, rng)
+            track(steered, population, blur, round(self.tracking * self.steps), rng)
+            steer_spread(steered, population, rng)
+        return steered
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """Step 2 for uncertain times: a cloud of points for every cell of time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +13,21 @@ from ctotflow.auto.grid import Grid
 from ctotflow.auto.sample import LEADING, Sample
 from ctotflow.transport.kernels.pairing import optimal_partners
 
-ROWS, PAIRING_ROWS = 1_024, 256
+ROWS, FEWEST_ROWS = 1_024, 64
 # The time over which a velocity is measured, where the clouds themselves are precise.
 SHORT_STRIDE = 1 / 16
 # Below about this many points, a network would learn the accidents of the sample.
 AMPLE_POINTS = 2_500
 MOST_COARSENESS = 13
 LEAST_NOISE_SCALE = 0.01
+
+
+class Weighted(NamedTuple):
+    """A lasting group's points, their weights of shape (n, cells), and its share of all points."""
+
+    points: Floats
+    weights: Floats
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,30 +58,33 @@ class Population:
         return cls(curves.grid, clouds, SHORT_STRIDE, noise_scale, is_smooth=True)
 
     @classmethod
-    def of_weights(cls, grid: Grid, points: Floats, weights: Floats, stride: float) -> "Population":
-        """From weights of shape (n, cells). Cells that have none are bridged by transport."""
-        rng, shares = np.random.default_rng(0), (np.arange(ROWS) + 0.5) / ROWS
-        known = np.flatnonzero(weights.sum(axis=0))
-        clouds = np.empty((len(grid.times), ROWS, points.shape[1]))
-        for cell, passed in zip(known, weights.cumsum(axis=0).T[known], strict=True):
-            clouds[cell] = points[rng.permutation(passed.searchsorted(shares * passed[-1]))]
-        for first, last in pairwise(known):
-            if last > first + 1:
-                clouds[first:last] = _bridge(
-                    clouds[first], clouds[last], grid.times[first : last + 1]
-                )
-        cells = np.arange(len(clouds))
-        for outer, end, inner in (
-            (cells < known[0], *known[:2]),
-            (cells > known[-1], *known[:-3:-1]),
-        ):
-            # Only the mean goes on moving. A change of shape, carried on, soon leaves all reason.
-            ahead = (grid.times[outer] - grid.times[end]) / (grid.times[inner] - grid.times[end])
-            clouds[outer] = clouds[end] + ahead[:, None, None] * (clouds[inner] - clouds[end]).mean(
-                0
-            )
+    def of_weights(cls, grid: Grid, groups: Sequence[Weighted], stride: float) -> "Population":
+        """A row keeps its group in every cell, and a rare group has more than its share of rows."""
+        rng = np.random.default_rng(0)
+        parts = [_clouds(grid, group, rng) for group in groups]
+        clouds = np.hstack(parts)
         spread = max(float(np.sqrt(clouds.var(axis=1).mean())), LEAST_NOISE_SCALE)
-        return cls(grid, clouds, stride, spread * _coarseness(*points.shape), is_smooth=False)
+        coarseness = _coarseness(sum(len(group.points) for group in groups), clouds.shape[2])
+        mixed = clouds[:, rng.permutation(clouds.shape[1])]
+        return cls(grid, mixed, stride, spread * coarseness, is_smooth=False)
+
+
+def _clouds(grid: Grid, group: Weighted, rng: np.random.Generator) -> Floats:
+    """Cells in which no point has any weight are bridged by transport."""
+    size, (points, weights, _) = max(FEWEST_ROWS, round(group.share * ROWS)), group
+    known, shares = np.flatnonzero(weights.sum(axis=0)), (np.arange(size) + 0.5) / size
+    clouds = np.empty((len(grid.times), size, points.shape[1]))
+    for cell, passed in zip(known, weights.cumsum(axis=0).T[known], strict=True):
+        clouds[cell] = points[rng.permutation(passed.searchsorted(shares * passed[-1]))]
+    for first, last in pairwise(known):
+        if last > first + 1:
+            clouds[first:last] = _bridge(clouds[first], clouds[last], grid.times[first : last + 1])
+    cells = np.arange(len(clouds))
+    for outer, end, inner in ((cells < known[0], *known[:2]), (cells > known[-1], *known[:-3:-1])):
+        # Only the mean goes on moving. A change of shape, carried on, soon leaves all reason.
+        ahead = (grid.times[outer] - grid.times[end]) / (grid.times[inner] - grid.times[end])
+        clouds[outer] = clouds[end] + ahead[:, None, None] * (clouds[inner] - clouds[end]).mean(0)
+    return clouds
 
 
 def _coarseness(count: int, dimension: int) -> float:
@@ -80,7 +93,6 @@ def _coarseness(count: int, dimension: int) -> float:
 
 def _bridge(before: Floats, after: Floats, times: Floats) -> Floats:
     """The clouds at all ``times`` but the last, on straight lines from ``before`` to ``after``."""
-    starts, ends = (cloud.reshape(-1, PAIRING_ROWS, cloud.shape[1]) for cloud in (before, after))
-    ends = np.take_along_axis(ends, optimal_partners(starts, ends)[..., None], axis=1)
+    ends = after[optimal_partners(before[None], after[None])[0]]
     shares = (times[:-1] - times[0]) / (times[-1] - times[0])
-    return before + shares[:, None, None] * (ends.reshape(before.shape) - before)
+    return before + shares[:, None, None] * (ends - before)

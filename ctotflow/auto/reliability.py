@@ -7,7 +7,11 @@ import numpy as np
 
 from ctotflow.arrays import Floats
 from ctotflow.auto.curves import Curves
-from ctotflow.auto.trend import Trend
+from ctotflow.auto.order import Order
+from ctotflow.auto.seriation import likelier_sequence
+from ctotflow.names import MOST_LISTED
+from ctotflow.sampling import means_by
+from ctotflow.snapshots import ROUNDING, Snapshots
 
 # In units of the mean of the two intervals beside it.
 WIDEST_GAP = 1.5
@@ -15,9 +19,42 @@ WIDEST_GAP = 1.5
 NEAR_RETURN = 0.1
 # Looser curves are not the population's path, so their ends say nothing.
 MOST_LOOSENESS = 0.05
+# A snapshot that fills less of its interval than this is, in effect, one instant.
+LEAST_FILL = 0.1
 
 
-def wide_gaps(intervals: Floats) -> Iterator[str]:
+def of_snapshots(data: Snapshots, order: Order, fills: Floats | None) -> Iterator[str]:
+    """The doubts that hold under any model of time. The trend also gives each point's ``fills``."""
+    if sequence := likelier_sequence(order.points, order.membership, order.contacts):
+        yield (
+            "The snapshots seem to be out of order. The data suggest the order "
+            f"{', '.join(f'{time:g}' for time in data.intervals.mean(axis=1)[sequence])}, each "
+            "named by the middle of its interval. Check the times that their labels were given."
+        )
+    elif fills is not None and (is_tight := means_by(data.membership, fills) < LEAST_FILL).any():
+        yield _unordered(data.intervals[is_tight])
+    else:
+        yield from _broken(breaks(data.intervals, order.contacts))
+    yield from _wide_gaps(data.intervals)
+
+
+def breaks(intervals: Floats, contacts: Floats) -> Floats:
+    """The times at which two intervals meet, though no point before has a neighbour after."""
+    meets = intervals[1:, 0] - intervals[:-1, 1] <= ROUNDING * np.diff(intervals[1:])[:, 0]
+    crossing = np.array([contacts[:j, j:].sum() for j in range(1, len(contacts))])
+    return intervals[:-1, 1][meets & (crossing == 0)]
+
+
+def _broken(times: Floats) -> Iterator[str]:
+    if ends := [f"{time:g}" for time in times]:
+        yield (
+            f"The snapshots before and after {', '.join(ends[:MOST_LISTED])} do not touch, though "
+            "their intervals do. Either they were taken at instants, or each has a batch effect. "
+            "The order within them is then a guess, and paths take any batch effect for motion."
+        )
+
+
+def _wide_gaps(intervals: Floats) -> Iterator[str]:
     for (start, end), (resumed, last) in pairwise(intervals):
         if resumed - end > WIDEST_GAP * (end - start + last - resumed) / 2:
             yield (
@@ -39,10 +76,10 @@ def near_return(curves: Curves) -> Iterator[str]:
         )
 
 
-def isolated(trend: Trend, intervals: Floats) -> Iterator[str]:
-    if names := [f"({start:g}, {end:g})" for start, end in intervals[trend.sharpness == 0]]:
-        yield (
-            f"No other snapshot overlaps the one at {' or '.join(names)}, so nothing orders its "
-            "points. They get the middle of their interval, and paths to and from them are "
-            "straight."
-        )
+def _unordered(intervals: Floats) -> str:
+    names = [f"({start:g}, {end:g})" for start, end in intervals[:MOST_LISTED]]
+    return (
+        f"The snapshots at {', '.join(names)} lie far from the next for their size, as instants or "
+        "batches do. In each, nothing orders its points. They get about the middle of their "
+        "interval, and paths to and from them are straight."
+    )

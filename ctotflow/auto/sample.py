@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from sklearn.neighbors import kneighbors_graph
 
 from ctotflow.arrays import Floats, Ints
 from ctotflow.sampling import first_of_each
 
-# Time is read from this many principal components. The others hold mostly noise.
+# Curves and the tether use this many axes. Those along which the snapshots differ come first.
 LEADING = 10
 
 
@@ -18,7 +16,7 @@ class Sample:
     """Points in random order within each snapshot, earliest snapshot first.
 
     Attributes:
-        whole: All their coordinates, on principal axes.
+        whole: All their coordinates, on the model's axes.
         membership: The snapshot of each.
     """
 
@@ -43,8 +41,5 @@ class Sample:
         rows = first_of_each(self.sizes, size)
         return Sample(self.whole[rows], self.membership[rows])
 
-    def averaging(self, neighbours: int) -> sparse.csr_array:
-        """The matrix that replaces a value at each point by its mean over the neighbours."""
-        links = sparse.csr_array(kneighbors_graph(self.points, min(neighbours, len(self) - 1)))
-        links = links + links.T
-        return sparse.csr_array(links / links.sum(axis=1)[:, None])
+    def where(self, is_kept: np.ndarray) -> "Sample":
+        return Sample(self.whole[is_kept], self.membership[is_kept])

@@ -1,19 +1,17 @@
-"""Choosing the curves that describe a sample, and deciding whether any do."""
+"""Finding the curves that best describe a sample."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.mixture import GaussianMixture
 from tqdm import tqdm
 
+from ctotflow import neighbours
 from ctotflow.arrays import Floats
 from ctotflow.auto.curves import Curves
-from ctotflow.auto.em import LEAST_VARIANCE, assign, improve, rooted, split, through
+from ctotflow.auto.em import assign, improve, rooted, split, through
 from ctotflow.auto.grid import Grid
 from ctotflow.auto.sample import Sample
 from ctotflow.snapshots import Snapshots
@@ -32,16 +30,6 @@ SLACK, FIRM, TAUT = 1e-5, 1e-3, 1e-2
 LEEWAY = 0.1
 # The factor `along` of a population that scatters only across its path.
 ACROSS_ONLY = 0.1
-# Curves that leave this share of the variance unexplained must gain one nat for each point.
-TOO_LOOSE, TOO_LOOSE_ALONE = 0.25, 0.5
-CLOUD_COUNTS = (1, 2, 3, 5, 8, 12, 18, 27)
-
-
-class Finding(NamedTuple):
-    """The best curves, and the evidence for them in nats per point. Above 0, they are trusted."""
-
-    curves: Curves
-    evidence: float
 
 
 class _Candidate(NamedTuple):
@@ -49,23 +37,15 @@ class _Candidate(NamedTuple):
     bic: float
 
 
-def find_curves(grid: Grid, sample: Sample) -> Finding:
-    """Fit from several starts, then extend the best model for as long as that pays.
-
-    Curves can be threaded through any cloud. So they must describe the snapshots better than
-    Gaussian clouds that know no time, and by more the less of the spread they explain.
-    """
+def find_curves(grid: Grid, sample: Sample) -> Curves:
+    """Fit from several starts, then extend the best model for as long as that pays."""
     few = sample.at_most(SEARCH_POINTS)
     best = _best(_starts(grid, few))
     while True:
         rival = _best(_fitted(curves, few) for curves in _extensions(best.curves, few))
         if rival.bic < best.bic + LEAST_GAIN:
-            break
+            return best.curves
         best = rival
-    timeless = max(_timeless_bic(few, shape) for shape in ("full", "tied", "diag"))
-    too_loose = TOO_LOOSE if len(best.curves.nodes) > 1 else TOO_LOOSE_ALONE
-    evidence = float(best.bic - timeless - (best.curves.looseness / too_loose) ** 2)
-    return Finding(improve(best.curves, sample) if evidence > 0 else best.curves, evidence)
 
 
 def _bic(log_likelihood: float, parameters: float, sample: Sample) -> float:
@@ -110,7 +90,9 @@ def _starts(grid: Grid, sample: Sample) -> Iterator[_Candidate]:
 
 def _lined_up(grid: Grid, sample: Sample, order: np.ndarray) -> Floats:
     """A cell for each point, from a rough order. Averaging over neighbours mends its jumps."""
-    averaging = sample.averaging(min(30, len(sample) // 50 + 3))
+    averaging = neighbours.averaging(
+        neighbours.graph(sample.points, min(30, len(sample) // 50 + 3))
+    )
     for _ in range(30):
         for _ in range(10):
             order = averaging @ order
@@ -131,27 +113,3 @@ def _extensions(curves: Curves, sample: Sample) -> Iterator[Curves]:
         yield replace(curves, growing=True)
     if curves.along == 1 and len(curves.root) > 1:
         yield replace(curves, along=ACROSS_ONLY)
-
-
-def _timeless_bic(sample: Sample, shape: str) -> float:
-    """The BIC of the best Gaussian mixture, of whose clouds each snapshot has its own shares."""
-    d, best = sample.points.shape[1], -np.inf
-    for count in (count for count in CLOUD_COUNTS if count <= len(sample) // 2):
-        mixture = GaussianMixture(
-            count, covariance_type=shape, reg_covar=LEAST_VARIANCE, random_state=0
-        )
-        # A rough fit will do, and repeated points may leave fewer clusters than were asked for.
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            chances = mixture.fit(sample.points).predict_proba(sample.points)
-        gains = [
-            part @ (part.mean(axis=0) / mixture.weights_) for part in sample.by_snapshot(chances)
-        ]
-        total = (mixture.score_samples(sample.points) + np.log(np.concatenate(gains))).sum()
-        spreads = {"full": count * d * (d + 1) / 2, "tied": d * (d + 1) / 2, "diag": count * d}
-        # A cloud is seldom shared by more than three snapshots.
-        shares = (count - 1) * min(len(sample.sizes), 3)
-        bic = _bic(total, count * d + spreads[shape] + shares, sample)
-        if bic < best - 4 * LEAST_GAIN:
-            break
-        best = max(best, bic)
-    return best

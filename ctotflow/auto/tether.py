@@ -1,6 +1,7 @@
 """A field whose paths cannot leave the data."""
 
 from bisect import bisect
+from typing import Self
 
 import numpy as np
 import torch
@@ -46,14 +47,12 @@ class TetheredField(MlpField, kind="tethered_mlp"):
         self.register_buffer("radii", torch.zeros(len(times)))
 
     @classmethod
-    def around(
-        cls, field: MlpField, population: Population, noise: float, strength: float
-    ) -> "TetheredField":
+    def around(cls, field: MlpField, population: Population, noise: float, strength: float) -> Self:
         tethered = cls(**field.settings, times=population.grid.times.tolist(), strength=strength)
         anchors = population.clouds[:, :ANCHORS, :LEADING]
         radii = [_radius(cloud) + MARGIN * noise for cloud in anchors]
         state = {"anchors": torch.tensor(anchors), "radii": torch.tensor(radii)}
-        tethered.load_state_dict({**field.state_dict(), **state})
+        tethered.load_state_dict({**tethered.state_dict(), **field.state_dict(), **state})
         return tethered.to(field.weights.device)
 
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
@@ -64,6 +63,8 @@ class TetheredField(MlpField, kind="tethered_mlp"):
         return super().velocity(t, x + self._way_back(t, x))
 
     def _way_back(self, t: float, x: Tensor) -> Tensor:
+        if not self.strength:
+            return torch.zeros_like(x)
         first = bisect(self.times[1:-1], t)
         anchors, radius = (
             self.anchors[first : first + 2].flatten(0, 1),
@@ -72,7 +73,7 @@ class TetheredField(MlpField, kind="tethered_mlp"):
         leading, halves = x[:, : anchors.shape[1]], anchors.square().sum(dim=1) / 2
         nearest = [
             torch.addmm(halves, part, anchors.T, alpha=-1).min(dim=1).indices
-            for part in leading.split(CHUNK_POINTS)
+            for part in leading.detach().split(CHUNK_POINTS)
         ]
         ways = anchors[torch.cat(nearest)] - leading
         beyond = (1 - radius / ways.norm(dim=1, keepdim=True).clamp(min=1e-12)).clamp(min=0)

@@ -1,135 +1,138 @@
 """Times for populations in which position only hints at time.
 
-A score s(x) rises from where early snapshots prevail to where late ones do, and
-p(t | x, j) ∝ a_j(t)·exp(−β(s(x) − t)²/2), with a_j such that snapshot j keeps its law of times.
-β is as high as makes the same model best at telling from x which snapshot a point is in.
+Within a snapshot, a point's score and its time are joined by a Gaussian copula. With z the normal
+score of its rank and F the law of the snapshot's times,
+
+    t = F⁻¹(Φ(ρz + √(1 − ρ²)·ξ)),  ξ ~ N(0, 1)
+
+If the score is time plus noise, ρ is the deviation of the snapshot's times over that of its score,
+which shows in how much neighbouring snapshots overlap.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import ndtri, softmax
-from sklearn.base import RegressorMixin
-from sklearn.linear_model import LinearRegression
-from sklearn.neighbors import KNeighborsRegressor
+import pandas as pd
+from scipy.special import ndtr, ndtri
+from scipy.stats import mannwhitneyu
 
 from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.grid import Grid
-from ctotflow.auto.sample import Sample
+from ctotflow.sampling import means_by
 
-TREND_POINTS = 5_000
-NEIGHBOUR_SHARE, FEWEST_NEIGHBOURS = 0.01, 10
-SMOOTHING_ROUNDS = 30
-LOG_SHARPNESS = (-3, 5)
-# A snapshot with a smaller share of its neighbours in other snapshots shows no order within it.
-LEAST_CONTACT = 0.01
-# Bounds the cost of a point that lies among those of another snapshot.
-LEAST_CHANCE = 1e-3
-# Below about this sharpness, a score is mostly noise.
-BLUNT = 3
-# Neighbours fit some of that noise, so a linear score is preferred if it is nearly as good.
-LINEAR_ALLOWANCE = 1.02
-RAREST_RANK = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class _Rank:
-    """The rank of a point's predicted snapshot number, as a share from 0 to 1."""
-
-    score: Callable[[Floats], Floats]
-    levels: Floats
-
-    def __call__(self, points: Floats) -> Floats:
-        values = self.score(points).round(12)
-        ranks = self.levels.searchsorted(values) + self.levels.searchsorted(values, "right")
-        return ranks / (2 * len(self.levels))
-
-
-class _Trial(NamedTuple):
-    """A score at its best sharpness. ``log_loss`` is the log loss of the points' snapshots."""
-
-    rank: _Rank
-    ranks: Floats
-    sharpness: float
-    log_loss: float
+# Overlap shows only the noise at the ends of an interval. Few real orders were better than this.
+MOST_CORRELATION = 0.8
+# At that correlation, further terms of the series are below 1e-6.
+COSINES = 7
+# In Step 2, a gap of g intervals divides the ρ of the snapshots beside it by 1 + g·(a + b·d/n),
+# for n points in d dimensions.
+GAP_DOUBT, SPARSE_DOUBT = 0.5, 50
 
 
 @dataclass(frozen=True, eq=False)
 class Trend:
-    """The fitted model.
+    """The fitted model. Each array has an entry for each point.
 
     Attributes:
-        levels: The cells' times, with mean 0 and variance 1, like the score.
-        sharpness: β for each snapshot. It is 0 where the snapshot touches no other.
-        factors: a_j, of shape (snapshots, cells).
+        scores: z.
+        correlations: ρ, if the snapshot fills its interval.
+        fills: The share of its interval that the snapshot seems to fill.
     """
 
     grid: Grid
-    rank: _Rank
-    levels: Floats
-    sharpness: Floats
-    factors: Floats
+    membership: Ints
+    scores: Floats
+    correlations: Floats
+    fills: Floats
 
     @classmethod
-    def fit(cls, grid: Grid, sample: Sample) -> "Trend":
-        sample = sample.at_most(TREND_POINTS)
-        neighbours = max(FEWEST_NEIGHBOURS, round(NEIGHBOUR_SHARE * len(sample)))
-        averaging, own = sample.averaging(neighbours), np.eye(len(sample.sizes))[sample.membership]
-        smoothed = sample.membership
-        for _ in range(SMOOTHING_ROUNDS):
-            smoothed = averaging @ smoothed
-        mass = sample.sizes @ grid.recorded / len(sample)
-        levels = grid.times - mass @ grid.times
-        levels /= np.sqrt(mass @ levels**2)
+    def fit(
+        cls,
+        grid: Grid,
+        membership: Ints,
+        groups: Ints,
+        score: Floats,
+        progress: Floats,
+    ) -> "Trend":
+        """Each lasting group is timed by itself. ``progress`` is on the grid's clock."""
+        ranks = pd.Series(score.round(9)).groupby([groups, membership])
+        scores = ndtri((ranks.rank() - 0.5) / ranks.transform("size")).to_numpy()
+        correlations, fills = np.empty((2, len(score)))
+        for rows in (groups == group for group in np.unique(groups)):
+            own = membership[rows]
+            correlations[rows] = _correlations(grid, own, score[rows])[own]
+            fills[rows] = _fills(grid, own, progress[rows])[own]
+        return cls(grid, membership, scores, correlations, fills)
 
-        def tried(regressor: RegressorMixin, values: Floats | Ints) -> _Trial:
-            fitted = regressor.fit(sample.points, values).predict
-            rank = _Rank(fitted, np.sort(fitted(sample.points).round(12)))
-            ranks, allowed = rank(sample.points), grid.recorded[sample.membership] > 0
+    @property
+    def certainties(self) -> Floats:
+        """ρ. A snapshot that does not fill its interval says little of its points' times."""
+        return self.correlations * self.fills
 
-            def log_loss(log_sharpness: float) -> float:
-                kernel = _kernel(np.exp(log_sharpness), ranks, levels)
-                weights = kernel * _balance(kernel, mass)
-                chances = np.vecdot(weights, allowed) / weights.sum(axis=1)
-                return -np.log(chances + LEAST_CHANCE).mean()
+    def times(self, noise: float | Floats) -> Floats:
+        """The time of each point for a given ξ."""
+        rho = self.certainties
+        shares = ndtr(rho * self.scores + np.sqrt(1 - rho**2) * noise)
+        return self.grid.recorded_by(self.membership, shares)
 
-            found = minimize_scalar(log_loss, bounds=LOG_SHARPNESS, options={"xatol": 0.1})
-            return _Trial(rank, ranks, np.exp(found.x), found.fun)
+    def mean_times(self) -> Floats:
+        nodes, weights = np.polynomial.hermite_e.hermegauss(16)
+        return np.average([self.times(node) for node in nodes], axis=0, weights=weights)
 
-        best = tried(KNeighborsRegressor(min(FEWEST_NEIGHBOURS, len(sample))), smoothed)
-        if best.sharpness < BLUNT:
-            linear = tried(LinearRegression(), sample.membership)
-            best = linear if linear.log_loss < LINEAR_ALLOWANCE * best.log_loss else best
-        contact = 1 - (own * (averaging @ own)).sum(axis=0) / sample.sizes
-        sharpness = best.sharpness * (contact >= LEAST_CONTACT)
-        parts = zip(sharpness, sample.by_snapshot(best.ranks), grid.recorded, strict=True)
-        factors = [_balance(_kernel(beta, part, levels), law) for beta, part, law in parts]
-        return cls(grid, best.rank, levels, sharpness, np.array(factors))
+    def weights(self, rows: Ints, edges: Floats, dimension: int) -> Floats:
+        """For the clouds of Step 2, each row's weight in the cells between ``edges``.
 
-    def posterior(self, points: Floats, membership: Ints) -> Floats:
-        """p(t | x, j), of shape (n, cells)."""
-        kernel = _kernel(self.sharpness[membership, None], self.rank(points), self.levels)
-        weights = kernel * self.factors[membership]
-        return weights / weights.sum(axis=1, keepdims=True)
-
-
-def _kernel(sharpness: float | Floats, ranks: Floats, levels: Floats) -> Floats:
-    """A sharp score is spread evenly, as time is. A blunt one is mostly noise, and so normal."""
-    shares = ranks[:, None].clip(RAREST_RANK, 1 - RAREST_RANK)
-    even = (2 * shares - 1) * np.sqrt(3)
-    scores = even + np.exp(-((sharpness / BLUNT) ** 2)) * (ndtri(shares) - even)
-    return softmax(-sharpness * (scores - levels) ** 2 / 2, axis=1) + 1e-100
+        A tight snapshot is drawn in to the middle of its interval. Beside a gap, its order counts
+        for less, since the paths across the gap would magnify any error in it.
+        """
+        grid, membership = self.grid, self.membership[rows]
+        weights = np.empty((len(rows), len(edges) - 1))
+        sparseness = dimension / np.bincount(self.membership)
+        trust = 1 / (1 + grid.gaps_beside * (GAP_DOUBT + SPARSE_DOUBT * sparseness))
+        for j in np.unique(membership):
+            own, middle = rows[membership == j, None], grid.midpoints[j]
+            # A snapshot of no width must fall in one cell, even if its middle is on an edge.
+            stretched = middle + (edges - middle - 1e-3) / self.fills[own].clip(min=1e-6) + 1e-3
+            shares = np.interp(stretched, grid.edges, np.r_[0, grid.recorded[j].cumsum()]).round(9)
+            passed = _passed(shares, ndtr(self.scores[own]), self.correlations[own] * trust[j])
+            weights[membership == j] = np.diff(passed).clip(min=0)
+        return weights
 
 
-def _balance(kernel: Floats, law: Floats) -> Floats:
-    """Sinkhorn's factors on the columns, with which the normalised rows average to ``law``."""
-    factors = law
-    for _ in range(300):
-        reached = (1 / (kernel @ factors)) @ kernel / len(kernel)
-        if np.abs(reached * factors - law).sum() < 1e-3:
-            break
-        factors = law / reached
-    return factors
+def _passed(shares: Floats, ranks: Floats, correlations: Floats) -> Floats:
+    """The chance that a rank, blurred by noise that is mirrored at 0 and 1, is below each share.
+
+    The Gaussian copula would leave only the most extreme points at the ends of an interval, and no
+    flow could fan out from so few.
+    """
+    passed = shares.copy()
+    for k in range(1, COSINES + 1):
+        sizes = 2 * correlations ** (k * k) * np.cos(k * np.pi * ranks) / (k * np.pi)
+        passed += sizes * np.sin(k * np.pi * shares)
+    return passed
+
+
+def _correlations(grid: Grid, membership: Ints, score: Floats) -> Floats:
+    """Two normal laws with means Δ apart are in order with the chance Φ(Δ / (√2·deviation))."""
+    present = np.unique(membership)
+    parts = [score[membership == j] for j in present]
+    chances = [
+        mannwhitneyu(b, a, method="asymptotic")[0] / (len(a) * len(b)) for a, b in pairwise(parts)
+    ]
+    precisions = (
+        np.sqrt(2) * ndtri(np.clip(chances, 0.5, 1 - 1e-4)) / np.diff(grid.midpoints[present])
+    )
+    between = (grid.midpoints[present[:-1]] + grid.midpoints[present[1:]]) / 2
+    return np.minimum(
+        grid.deviations * np.interp(grid.midpoints, between, precisions), MOST_CORRELATION
+    )
+
+
+def _fills(grid: Grid, membership: Ints, progress: Floats) -> Floats:
+    """They fall smoothly from 1, as progress varies less than time would at these points' pace."""
+    instants = grid.midpoints[membership] - grid.midpoints[membership].mean()
+    pace = max(0, instants @ progress / (instants @ instants))
+    scatter = means_by(membership, (progress - means_by(membership, progress)[membership]) ** 2)
+    ratios = pace * grid.deviations[: len(scatter)] / np.sqrt(scatter + 1e-12)
+    return np.exp(-(np.log(ratios.clip(min=1)) ** 2))

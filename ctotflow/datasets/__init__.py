@@ -2,6 +2,7 @@
 
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.curves import Arch, Line, OpenCircle, Spiral, YShaped
+from ctotflow.datasets.harvests import series
 from ctotflow.datasets.own import own_file
 from ctotflow.datasets.real import bifurcation, embryoid_body, embryoid_body_phate, typhoon
 from ctotflow.datasets.synthetic import synthetic
@@ -21,6 +22,7 @@ __all__ = [
     "embryoid_body",
     "embryoid_body_phate",
     "own_file",
+    "series",
     "synthetic",
     "typhoon",
 ]

@@ -19,18 +19,23 @@ class GroundTruth:
         times: The true time of each training point, snapshots concatenated. If it is empty,
             no times are known, and ``marginals`` are held-out points of each snapshot.
         paths: True trajectories of shape (paths, times, d), where they are known.
+        by_snapshot: Whether ``marginals`` are held-out points of each snapshot, despite ``times``.
+        left_out: The time of a snapshot that was left out. ``marginals`` are then the snapshot
+            before it, and itself.
     """
 
     marginals: Sequence[Floats]
     times: Floats
     paths: Floats | None = None
+    by_snapshot: bool = False
+    left_out: float | None = None
 
     @property
     def is_pooled(self) -> bool:
-        return not self.times.size
+        return self.by_snapshot or not self.times.size
 
     def check_times(self) -> None:
-        if self.is_pooled:
+        if not self.times.size:
             raise InputError("This needs true times, and the dataset has none. Use a benchmark.")
 
     def capped(self, count: int | None) -> "GroundTruth":

@@ -10,6 +10,7 @@ import numpy as np
 from ctotflow.datasets import real
 from ctotflow.datasets.benchmark import Benchmark
 from ctotflow.datasets.download import DataFile
+from ctotflow.datasets.harvests import SERIES
 from ctotflow.datasets.own import checksum
 from ctotflow.errors import InputError
 
@@ -42,8 +43,11 @@ def at_hand(settings: Mapping[str, Any], load: Callable[[], Benchmark]) -> Editi
         load: Is called only for a user's own loader, whose points then stand for its files.
     """
     loader = settings["_target_"]
-    if loader in PINNED:
-        return Edition(" ".join(str(file.sha256) for file in PINNED[loader]))
+    files = PINNED.get(loader)
+    if loader == "series" and settings.get("name") in SERIES:
+        files = SERIES[settings["name"]].files
+    if files is not None:
+        return Edition(" ".join(str(file.sha256) for file in files))
     try:
         if loader == "typhoon":
             found = real.BEST_TRACK.read_at_hand()

@@ -1,4 +1,4 @@
-"""The paper's measures of error."""
+"""Measures of error."""
 
 import numpy as np
 from dtaidistance import dtw_ndim
@@ -8,6 +8,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from ctotflow.arrays import Floats, Ints
+from ctotflow.datasets import Benchmark
+from ctotflow.energy import energy_distance
+from ctotflow.transport.distances import wasserstein
 
 
 def dtw(paths: Floats, true_paths: Floats) -> float:
@@ -48,6 +51,23 @@ def label_scores(times: Floats, true_times: Floats, membership: Ints) -> dict[st
     ]
     within = [part["spearman"] for part in parts if part]
     return correlations(times, true_times) | ({"within": float(np.mean(within))} if within else {})
+
+
+def time_scores(times: Floats, benchmark: Benchmark) -> dict[str, float]:
+    """`label_scores`, and the mean absolute error as a share of the midpoints' own."""
+    benchmark.truth.check_times()
+    data, truth = benchmark.snapshots, benchmark.truth.times
+    scores = label_scores(times, truth, data.membership)
+    if plain_error := np.abs(data.intervals.mean(axis=1)[data.membership] - truth).mean():
+        scores["error_share"] = float(np.abs(times - truth).mean() / plain_error)
+    return scores
+
+
+def cloud_scores(predicted: Floats, observed: Floats) -> dict[str, float]:
+    return {
+        "wasserstein": wasserstein(predicted, observed),
+        "energy": energy_distance(predicted, observed),
+    }
 
 
 def times_from_paths(points: Floats, paths: Floats, times: Floats) -> Floats:

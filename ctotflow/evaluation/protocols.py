@@ -1,4 +1,4 @@
-"""The ways in which the paper scores one trained flow."""
+"""The ways of scoring one trained flow."""
 
 from collections.abc import Callable
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
-from ctotflow.evaluation.metrics import label_scores
-from ctotflow.evaluation.scoring import Simulation, errors, score, simulate, time_labels
+from ctotflow.evaluation.metrics import time_scores
+from ctotflow.evaluation.scoring import Simulation, errors, instants, score, simulate, time_labels
 from ctotflow.flow import Flow
 from ctotflow.transport.distances import wasserstein
 
@@ -18,8 +18,8 @@ HELD_OUT_POINTS = 1_000
 
 
 def true_start(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
-    """The main protocol: simulate from test points of the first instant."""
-    if benchmark.truth.is_pooled:
+    """The main protocol: simulate from test points of the first instant or snapshot."""
+    if benchmark.truth.is_pooled or benchmark.truth.left_out is not None:
         return score(flow, benchmark, seed).metrics
     return errors(_from_truth(flow, benchmark, seed), benchmark.truth)
 
@@ -56,10 +56,18 @@ def label_accuracy(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     benchmark.truth.check_times()
     data, truth = benchmark.snapshots, benchmark.truth.times
     times = time_labels(flow, data, lambda: _from_truth(flow, benchmark, seed))
-    scores = label_scores(times, truth, data.membership)
+    scores = time_scores(times, benchmark)
     if flow.time_lower is not None and flow.time_upper is not None:
         scores["coverage"] = float(np.mean((flow.time_lower <= truth) & (truth <= flow.time_upper)))
     return scores
+
+
+def carried_spread(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
+    """The spread of the first snapshot, carried to the last, as a share of the last one's."""
+    first, *_, last = benchmark.snapshots.points
+    ends = instants(flow, benchmark.snapshots)[[0, -1]]
+    arrivals = flow.simulate(first, ends, seed=seed)[:, -1]
+    return {"spread": float(np.sqrt(arrivals.var(axis=0).sum() / last.var(axis=0).sum()))}
 
 
 def _from_truth(flow: Flow, benchmark: Benchmark, seed: int) -> Simulation:
@@ -74,5 +82,12 @@ def _from_snapshot(flow: Flow, benchmark: Benchmark, seed: int) -> Simulation:
 
 PROTOCOLS: dict[str, Callable[[Flow, Benchmark, int], Metrics]] = {
     protocol.__name__: protocol
-    for protocol in (true_start, first_snapshot, estimated_start, held_out, label_accuracy)
+    for protocol in (
+        true_start,
+        first_snapshot,
+        estimated_start,
+        held_out,
+        label_accuracy,
+        carried_spread,
+    )
 }

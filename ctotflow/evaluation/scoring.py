@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from ctotflow.arrays import Floats
 from ctotflow.datasets import Benchmark, GroundTruth
-from ctotflow.errors import NumericalError
-from ctotflow.evaluation.metrics import correlations, dtw, times_from_paths
+from ctotflow.errors import InputError, NumericalError
+from ctotflow.evaluation.metrics import cloud_scores, correlations, dtw, times_from_paths
 from ctotflow.flow import Flow
 from ctotflow.machine import usable_cores
 from ctotflow.snapshots import Snapshots, by_snapshot
@@ -51,12 +51,45 @@ def score(flow: Flow, benchmark: Benchmark, seed: int, test_points: int | None =
         test_points: Use only this many test points at each time, for a quick and rough score.
     """
     truth = benchmark.truth.capped(test_points)
+    if not all(map(len, truth.marginals)):
+        raise InputError("The dataset has no test points to score. Raise dataset.test_share.")
+    if truth.left_out is not None:
+        return _score_left_out(flow, replace(benchmark, truth=truth), seed)
     if truth.is_pooled:
         return _score_pooled(flow, benchmark.snapshots, truth.marginals, seed)
     simulation = simulate(flow, benchmark, truth.marginals[0], seed)
     times = time_labels(flow, benchmark.snapshots, lambda: simulation)
     metrics = errors(simulation, truth) | correlations(times, truth.times)
     return Score(metrics, simulation.paths, times)
+
+
+def left_out_step(benchmark: Benchmark) -> tuple[int, float]:
+    """The snapshot before the one left out, and how far that lay towards the next."""
+    if benchmark.truth.left_out is None:
+        raise InputError("This needs a snapshot that was left out. Set dataset.leave_out.")
+    midpoints = benchmark.snapshots.intervals.mean(axis=1)
+    previous, share = divmod(
+        np.interp(benchmark.truth.left_out, midpoints, range(len(midpoints))), 1
+    )
+    return int(previous), float(share)
+
+
+def instants(flow: Flow, data: Snapshots) -> Floats:
+    """Where each snapshot's midpoint lies on the flow's clock. A baseline may place it earlier."""
+    if flow.infers_times:
+        return data.intervals.mean(axis=1)
+    return np.array([times[0] for times in by_snapshot(data, flow.times)])
+
+
+def _score_left_out(flow: Flow, benchmark: Benchmark, seed: int) -> Score:
+    """Carry the snapshot before the one left out to the time of that one."""
+    (previous, share), (start, target) = left_out_step(benchmark), benchmark.truth.marginals
+    first, following = instants(flow, benchmark.snapshots)[previous : previous + 2]
+    times = np.linspace(first, first + share * (following - first), PATH_STEPS + 1)
+    with one_torch_thread():
+        paths = flow.simulate(start, times, seed=seed)
+    _check_extent(paths, benchmark.snapshots.pooled)
+    return Score(cloud_scores(paths[:, -1], target), paths, flow.times)
 
 
 def _score_pooled(flow: Flow, data: Snapshots, tests: Sequence[Floats], seed: int) -> Score:
@@ -81,6 +114,8 @@ def _score_pooled(flow: Flow, data: Snapshots, tests: Sequence[Floats], seed: in
 
 def simulate(flow: Flow, benchmark: Benchmark, start: Floats, seed: int) -> Simulation:
     benchmark.truth.check_times()
+    if benchmark.truth.is_pooled or benchmark.truth.left_out is not None:
+        raise InputError("This needs test points at even times, as the paper's datasets have.")
     steps = PATH_STEPS, len(benchmark.truth.marginals) - 1
     even, scored = (np.arange(n + 1) / n for n in steps)
     shares = np.union1d(even, scored)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ctotflow.datasets import Benchmark
-from ctotflow.evaluation.metrics import label_scores
+from ctotflow.evaluation.metrics import time_scores
 from ctotflow.machine import peak_megabytes
 from ctotflow.snapshots import Snapshots
 from ctotflow.step1_times.labels import TimeLabels
@@ -25,8 +25,7 @@ WARM_UP_POINTS = 20
 
 def labels(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:
     benchmark.truth.check_times()
-    data = benchmark.snapshots
-    return label_scores(labeller(data).times, benchmark.truth.times, data.membership)
+    return time_scores(labeller(benchmark.snapshots).times, benchmark)
 
 
 def cost(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:

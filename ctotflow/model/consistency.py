@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctotflow.model.parts import Model
+from ctotflow.model.parts import PER_POINT, Model
 
 # In median intervals. Simulating over a longer span would never end.
 LONGEST_SPAN = 1e6
@@ -29,8 +29,8 @@ def _verdicts(model: Model) -> Iterator[tuple[str, object]]:
     yield "clock", all(k.ndim == 0 or (len(k) > 1 and (np.diff(k) > 0).all()) for k in knots)
     start, end = clock.to_model(model.span)
     yield "clock", -LONGEST_SPAN < start < end < LONGEST_SPAN
-    ends = (times for times in (model.time_lower, model.time_upper) if times is not None)
-    yield "times", all(_is_finite(times, (model.times.size,)) for times in (model.times, *ends))
+    given = (values for name in PER_POINT if (values := getattr(model, name)) is not None)
+    yield "times", all(_is_finite(values, (model.times.size,)) for values in given)
     yield "weights", all(part.isfinite().all() for part in field.state_dict().values())
 
     width, dimension = coordinates.width, field.dimension
@@ -55,6 +55,9 @@ def _verdicts(model: Model) -> Iterator[tuple[str, object]]:
         yield "landmarks", _is_finite(model.landmarks.membership, (count,))
         for labels in source.labels.values() if source else ():
             yield "labels", len(pd.Categorical.from_codes(**labels)) == count
+    if progress := model.progress_clock:
+        yield "clock of progress", _is_finite(progress.values, progress.points.shape[:1])
+        yield "clock of progress", _is_finite(progress(inner), (1,))
     if source := model.source:
         yield "unit of time", isinstance(source.unit, str)
         yield "first date", not source.epoch or pd.Timestamp(source.epoch)

@@ -13,6 +13,7 @@ from ctotflow.checks import as_points
 from ctotflow.errors import InputError
 from ctotflow.names import listed
 from ctotflow.normalization import Normalization
+from ctotflow.origin import Origin
 from ctotflow.units import Frame
 
 
@@ -41,6 +42,15 @@ class Coordinates:
     def whole_frame(self) -> Frame:
         """From features to the model."""
         return self.frame.after(self.projection) if self.projection else self.frame
+
+    def behind(self, origin: Origin | None, scaling: Frame) -> "Coordinates":
+        """From the rows of a table, if these begin at its points under ``scaling``."""
+        if origin is None:
+            return self
+        frame = self.frame.after(scaling)
+        return Coordinates(
+            self.dimension, frame, origin.projection, origin.normalization, origin.features
+        )
 
     def wanted(self, present: Sequence[str]) -> list[str]:
         """The columns to take from a table. Raw counts need all their genes, for the totals."""

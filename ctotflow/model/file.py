@@ -15,14 +15,15 @@ from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.fields import Field
 from ctotflow.model.landmarks import Landmarks
-from ctotflow.model.parts import Model
+from ctotflow.model.parts import PER_POINT, Model
+from ctotflow.model.progress import ProgressClock
 from ctotflow.normalization import Normalization
 from ctotflow.origin import Source
 from ctotflow.snapshots import Clock
 from ctotflow.units import EvenClock, Frame
 
 # Importing these registers their kinds of field.
-FIELD_HOMES = ("ctotflow.auto.tether", "ctotflow.baselines")
+FIELD_HOMES = ("ctotflow.auto.steering", "ctotflow.baselines")
 
 
 def write_model(path: Path, model: Model) -> None:
@@ -39,13 +40,12 @@ def write_model(path: Path, model: Model) -> None:
         "normalization": coordinates.normalization and asdict(coordinates.normalization),
     }
     groups = {
-        "": {
-            name: getattr(model, name) for name in ("times", "losses", "time_lower", "time_upper")
-        },
+        "": {name: getattr(model, name) for name in ("losses", *PER_POINT)},
         "field.": {name: part.cpu().numpy() for name, part in field.state_dict().items()},
         "frame.": vars(coordinates.frame),
         "projection.": vars(coordinates.projection) if coordinates.projection else {},
         "landmarks.": model.landmarks._asdict() if model.landmarks else {},
+        "progress.": model.progress_clock._asdict() if model.progress_clock else {},
     }
     arrays = {
         prefix + name: values
@@ -94,6 +94,9 @@ def _model(header: dict[str, Any], arrays: dict[str, np.ndarray], device: torch.
         Source(**header["source"]) if header.get("source") else None,
         header.get("diagnostics", {}),
         header["settings"],
+        arrays.get("progress"),
+        arrays.get("isolation"),
+        ProgressClock(**group("progress.")) if group("progress.") else None,
     )
 
 

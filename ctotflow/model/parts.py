@@ -7,7 +7,10 @@ from ctotflow.arrays import Floats
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.landmarks import Landmarks
+from ctotflow.model.progress import ProgressClock
 from ctotflow.origin import Source
+
+PER_POINT = ("times", "time_lower", "time_upper", "progress", "isolation")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,3 +37,6 @@ class Model:
     source: Source | None = None
     diagnostics: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
+    progress: Floats | None = None
+    isolation: Floats | None = None
+    progress_clock: ProgressClock | None = None

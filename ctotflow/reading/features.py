@@ -1,6 +1,6 @@
 """Choosing the columns that are coordinates."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -17,6 +17,8 @@ from ctotflow.reading.table import Matrix, Table
 SAMPLED_CELLS, LEAST_NUMERIC = 1_000, 0.2
 # The columns that we write, and the attribute of a result that fills each.
 OUR_OUTPUT = {"inferred_time": "times", "time_lower": "time_lower", "time_upper": "time_upper"}
+# Ours too, but they take the prefix if the user has a column of the name.
+LATER_OUTPUT, PREFIX = ("progress", "isolation"), "ctotflow_"
 NOT_AMOUNTS = {"boolean", "categorical", "datetime64", "datetime", "date", "timedelta64", "complex"}
 
 
@@ -104,9 +106,10 @@ def _measurements(
 ) -> tuple[dict[str, Floats], dict[str, str]]:
     groups = None if labels is None else pd.factorize(labels.iloc[rows])[0]
     amounts, reasons = {}, {}
+    spare = dict.fromkeys(_earlier_results(list(table.columns)), "earlier results") | table.spare
     for name in names:
         column = table.columns[name]
-        reason = table.spare.get(name) or _not_amounts(name, column.iloc[rows], decimal)
+        reason = spare.get(name) or _not_amounts(name, column.iloc[rows], decimal)
         if not reason:
             numbers = to_numbers(column, decimal).to_numpy()
             reason = None if groups is None else _no_measurement(numbers[rows], groups)
@@ -118,9 +121,17 @@ def _measurements(
     return {name: numbers for name, numbers in amounts.items() if name not in reasons}, reasons
 
 
+def _earlier_results(header: list[str]) -> Iterator[str]:
+    """A name that a user might choose too is ours only where it directly follows ours."""
+    is_ours = False
+    for name in header:
+        follows = is_ours and name in (*LATER_OUTPUT, "inferred_date")
+        is_prefixed = name.startswith(PREFIX) and name.removeprefix(PREFIX) in LATER_OUTPUT
+        if is_ours := follows or is_prefixed or name in OUR_OUTPUT:
+            yield name
+
+
 def _not_amounts(name: str, column: pd.Series, decimal: str) -> str | None:
-    if name in OUR_OUTPUT:
-        return "earlier results"
     present = column.dropna().head(SAMPLED_CELLS)
     present = present[~is_missing(present)]
     if present.empty:

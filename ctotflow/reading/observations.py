@@ -1,6 +1,7 @@
 """Snapshots that remember the table that they came from."""
 
 import warnings
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from ctotflow.names import listed
 from ctotflow.normalization import Normalization, looks_raw
 from ctotflow.origin import Origin
 from ctotflow.reading import projection, scales
-from ctotflow.reading.features import OUR_OUTPUT
+from ctotflow.reading.features import LATER_OUTPUT, OUR_OUTPUT, PREFIX
 from ctotflow.reading.parsing import Parsed
 from ctotflow.reading.remedies import respelled
 from ctotflow.reading.table import Caution, beside
@@ -94,7 +95,8 @@ class Observations(Snapshots):
         if self.parsed.schedule.epoch:
             days = pd.to_timedelta(table["inferred_time"], unit="D").dt.round("s")
             table["inferred_date"] = pd.Timestamp(self.parsed.schedule.epoch) + days
-        return table
+        theirs = {*table, *self.parsed.matrix.names}
+        return table.assign(**named_apart(later_columns(self, result), theirs))
 
 
 def coordinates_of(data: Observations, rows: Ints) -> Floats:
@@ -108,6 +110,21 @@ def time_columns(data: Observations, result: Any) -> dict[str, Floats]:
         raise InputError("The result is not one of these data. Fit or time them first.")
     found = {column: getattr(result, name, None) for column, name in OUR_OUTPUT.items()}
     return {column: in_input_order(data, v) for column, v in found.items() if v is not None}
+
+
+def later_columns(data: Observations, result: Any) -> dict[str, Floats]:
+    found = {name: getattr(result, name, None) for name in LATER_OUTPUT}
+    return {name: in_input_order(data, v) for name, v in found.items() if v is not None}
+
+
+def named_apart(ours: dict[str, Floats], theirs: Container[str]) -> dict[str, Floats]:
+    """Our columns, with the prefix wherever the user has one of that name."""
+    named = {}
+    for name, values in ours.items():
+        while name in theirs:
+            name = PREFIX + name
+        named[name] = values
+    return named
 
 
 def in_input_order(data: Observations, values: np.ndarray) -> Floats:

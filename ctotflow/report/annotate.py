@@ -12,7 +12,13 @@ from ctotflow.errors import InputError
 from ctotflow.reading.features import OUR_OUTPUT
 from ctotflow.reading.formats.annotated import USUAL_KEY
 from ctotflow.reading.numerals import as_text
-from ctotflow.reading.observations import Observations, in_input_order, time_columns
+from ctotflow.reading.observations import (
+    Observations,
+    in_input_order,
+    later_columns,
+    named_apart,
+    time_columns,
+)
 from ctotflow.reading.table import spare_name
 
 FORMAT_VERSION = 1
@@ -26,6 +32,7 @@ class Annotation(NamedTuple):
     obs: dict[str, np.ndarray]
     obsm: dict[str, np.ndarray]
     summary: dict[str, Any]
+    later: dict[str, np.ndarray]  # columns of obs that give way to the user's
 
     @classmethod
     def of(cls, data: Observations, result: Any, obsm_keys: Collection[str]) -> "Annotation":
@@ -43,38 +50,38 @@ class Annotation(NamedTuple):
         if hasattr(result, "velocity"):
             obsm[VELOCITY_KEY] = result.velocity(data.pooled, result.times)
         obsm = {key: in_input_order(data, x).astype("float32") for key, x in obsm.items()}
-        return cls(
-            times,
-            obsm,
-            _storable({**summary(data, result), "basis": basis, "columns": list(times)}),
-        )
+        facts = _storable({**summary(data, result), "basis": basis})
+        return cls(times, obsm, facts, later_columns(data, result))
 
     def at(self, rows: Ints | slice) -> "Annotation":
         """For these rows of the input. The row −1 gets NaN."""
-        obs, obsm = (
+        obs, obsm, later = (
             {key: np.insert(x, len(x), np.nan, axis=0)[rows] for key, x in group.items()}
-            for group in (self.obs, self.obsm)
+            for group in (self.obs, self.obsm, self.later)
         )
-        return self._replace(obs=obs, obsm=obsm)
+        return self._replace(obs=obs, obsm=obsm, later=later)
 
-    def renaming(self, columns: Collection[str], earlier: Collection[str]) -> dict[str, str | None]:
-        """The columns of ``obs`` that must give way: to a new name, or to None if they are ours.
+    def among(
+        self, columns: Collection[str], earlier: Collection[str]
+    ) -> tuple["Annotation", dict[str, str | None]]:
+        """This with all its columns named in ``obs``, and those ``columns`` that must give way.
 
-        Args:
-            earlier: The columns that an earlier annotation wrote.
+        They move to a new name, or to None if they are among the ``earlier`` ones that we wrote.
         """
         moves: dict[str, str | None] = {name: None for name in earlier if name in columns}
-        theirs = [name for name in self.obs if name in columns and name not in moves]
-        return moves | {name: spare_name(name, columns) for name in theirs}
+        theirs = set(columns) - set(moves)
+        moves |= {name: spare_name(name, columns) for name in self.obs if name in theirs}
+        obs = self.obs | named_apart(self.later, theirs)
+        return Annotation(obs, self.obsm, {**self.summary, "columns": list(obs)}, {}), moves
 
 
 def annotate(adata: Any, data: Observations, result: Any) -> None:
     """Write a result into the AnnData that ``data`` were read from.
 
-    ``obs`` gains ``inferred_time``, ``time_lower`` and ``time_upper``, and ``uns["ctotflow"]``
-    the settings. For a flow, ``obsm["ctotflow_velocity"]`` holds the velocities, in the coordinates
-    that ``uns["ctotflow"]["basis"]`` names. If those were not a whole ``obsm``, they are added.
-    Rows that were left out get NaN.
+    ``obs`` gains ``inferred_time``, ``time_lower``, ``time_upper``, ``progress`` and ``isolation``,
+    and ``uns["ctotflow"]`` the settings. For a flow, ``obsm["ctotflow_velocity"]`` holds the
+    velocities, in the coordinates that ``uns["ctotflow"]["basis"]`` names. If those were not a
+    whole ``obsm``, they are added. Rows that were left out get NaN.
 
     Args:
         adata: The AnnData that was read, or the whole of which that was a subset.
@@ -90,7 +97,7 @@ def annotate(adata: Any, data: Observations, result: Any) -> None:
         )
     annotation = Annotation.of(data, result, adata.obsm).at(_input_rows(adata, data))
     earlier = adata.uns[KEY].get("columns", OUR_OUTPUT) if KEY in adata.uns else ()
-    moves = annotation.renaming(adata.obs.columns, earlier)
+    annotation, moves = annotation.among(adata.obs.columns, earlier)
     obs = adata.obs.drop(columns=[name for name, new in moves.items() if new is None])
     adata.obs = obs.rename(columns=moves).assign(**annotation.obs)
     adata.obsm.pop(VELOCITY_KEY, None)

@@ -80,7 +80,8 @@ def _write(path: Path, annotation: Annotation) -> None:
             if name not in root:
                 write_elem(root, name, {})
         obs, order = root["obs"], list(root["obs"].attrs["column-order"])
-        for name, new in annotation.renaming(order, _earlier_columns(root["uns"])).items():
+        annotation, moves = annotation.among(order, _earlier_columns(root["uns"]))
+        for name, new in moves.items():
             if new is not None:
                 write_elem(obs, new, read_element(obs[name]))
                 order[order.index(name)] = new

@@ -16,6 +16,9 @@ class Metric(NamedTuple):
 METRICS = {
     "dtw": Metric("DTW", "min"),
     "wasserstein": Metric("W1", "min"),
+    "energy": Metric("energy", "min"),
+    "spread": Metric("spread", None),
+    "error_share": Metric("error", "min"),
     "spearman": Metric("Spearman", "max"),
     "pearson": Metric("Pearson", "max"),
     "within": Metric("Spearman within", "max"),
@@ -116,8 +119,9 @@ def _wide(
 def _texts(row: Any, digits: int) -> tuple[str, str]:
     ours = mean_and_std(row.mean, row.std, digits) + f", {row.failed} failed" * bool(row.failed)
     known = pd.notna(row.published_mean)
+    places = 2 if round(row.published_mean, 2) == row.published_mean else 3
     mark = "≉ " * (row.metric == "dtw")
-    return ours, mark + mean_and_std(row.published_mean, row.published_std, 2) if known else ""
+    return ours, mark + mean_and_std(row.published_mean, row.published_std, places) if known else ""
 
 
 def _is_best(summary: pd.DataFrame, digits: int) -> pd.Series:

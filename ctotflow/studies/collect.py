@@ -1,6 +1,8 @@
 """From the store to an experiment's per-run rows and their summary."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -32,14 +34,28 @@ def run_rows(experiment: Experiment, cells: Sequence[Cell]) -> pd.DataFrame:
 
 def summary(experiment: Experiment, cells: Sequence[Cell], runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each cell and metric: the mean and sample deviation, and the published pair."""
-    rows = []
-    for cell in (cell for cell in cells if cell.measure != NOTHING):
+    rows, runs = [], pd.concat([runs, *_averaged(experiment, runs)])
+    averages = [
+        replace(cell, column=name)
+        for name, columns in experiment.averages.items()
+        for cell in cells
+        if cell.column == columns[0]
+    ]
+    for cell in [*cells, *averages]:
+        if cell.measure == NOTHING and not experiment.rows[cell.row].published:
+            continue
         here = (runs["row"] == cell.row) & (runs["column"] == cell.column)
         own = runs[here & (runs["x"] == cell.x) if experiment.x else here]
         row = experiment.rows[cell.row]
-        first = list(experiment.columns).index(cell.column) * len(experiment.metrics)
-        for position, metric in enumerate(experiment.metrics, start=first):
-            published = row.published.split()[position] if row.published else ""
+        stated = dict(
+            zip(
+                product(experiment.shown_columns, experiment.metrics),
+                row.published.split(),
+                strict=False,
+            )
+        )
+        for metric in experiment.metrics:
+            published = stated.get((cell.column, metric), "")
             published_mean, _, published_std = published.partition("±")
             rows.append(
                 {
@@ -50,9 +66,19 @@ def summary(experiment: Experiment, cells: Sequence[Cell], runs: pd.DataFrame) -
                     **own[metric].agg(["mean", "std", "min", "max"]),
                     "seeds": own[metric].count(),
                     "failed": own["error"].count(),
-                    "budget": cell.budget,
+                    "budget": "–" if cell.measure == NOTHING else cell.budget,
                     "published_mean": pd.to_numeric(published_mean, errors="coerce"),
                     "published_std": pd.to_numeric(published_std, errors="coerce"),
                 }
             )
     return pd.DataFrame(rows)
+
+
+def _averaged(experiment: Experiment, runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """For each replicate, the mean over columns. It is missing if any of them is."""
+    for name, columns in experiment.averages.items():
+        groups = runs[runs["column"].isin(columns)].groupby(
+            ["row", "x", "dataset_seed", "seed"], dropna=False
+        )
+        means = groups[experiment.metrics].sum(min_count=len(columns)) / len(columns)
+        yield means.assign(column=name, error=groups["error"].first()).reset_index()

@@ -28,10 +28,11 @@ class Row:
     set: str = ""  # overrides, separated by spaces
     group: str = ""  # the best of each group is bold
     note: str = ""
-    published: str = ""  # mean±std for each column and, within it, each metric
+    published: str = ""  # mean±std for each shown column and, within it, each metric
     measure: str = ""  # by default, the experiment's
     panel: str = ""  # by default, the experiment's
     x: list[Any] | None = None  # the values of the axis that it takes; by default, all
+    seeds: int | None = None  # fewer than the experiment's, for a row that draws nothing
     cut_seeds: int | None = None  # the most seeds, when the budget cuts this model down
 
 
@@ -79,6 +80,7 @@ class Smoke:
 
     set: str = ""
     x: list[Any] | None = None
+    skip: list[str] = field(default_factory=list)  # rows that need a package that may be absent
 
 
 @dataclass
@@ -94,6 +96,8 @@ class Experiment:
     seeds: int = 5
     vary: str = "seed"  # or dataset.seed
     columns: dict[str, str] = MISSING  # each label's overrides
+    averages: dict[str, list[str]] = field(default_factory=dict)  # further columns, of means
+    only_averages: bool = False  # the table hides the columns that they are the means of
     rows: dict[str, Row] = MISSING
     x: Axis | None = None
     panel: str = "paths"
@@ -101,6 +105,10 @@ class Experiment:
     figure_per_column: bool = False
     claims: list[Claim] = field(default_factory=list)
     smoke: Smoke = field(default_factory=Smoke)
+
+    @property
+    def shown_columns(self) -> list[str]:
+        return [*([] if self.only_averages else self.columns), *self.averages]
 
     @property
     def kind(self) -> str:
@@ -171,7 +179,9 @@ def _check(experiment: Experiment) -> None:
         check_choice("view", view, VIEWS)
         if view != "gallery" and (view == "curves") != bool(experiment.x):
             raise InputError("Curves need an axis x, and a table cannot have one.")
-    cells = len(experiment.columns) * len(experiment.metrics)
+    for column in (name for names in experiment.averages.values() for name in names):
+        check_choice("column", column, experiment.columns)
+    cells = len(experiment.shown_columns) * len(experiment.metrics)
     for key, row in experiment.rows.items():
         if len(row.published.split()) not in (0, cells):
             raise InputError(f"The row {key} needs {cells} published values.")
@@ -186,4 +196,4 @@ def _check(experiment: Experiment) -> None:
             for name in choice.rows or ():
                 check_choice("row", name, experiment.rows)
             for name in choice.columns or ():
-                check_choice("column", name, experiment.columns)
+                check_choice("column", name, [*experiment.columns, *experiment.averages])

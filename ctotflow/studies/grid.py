@@ -14,6 +14,7 @@ from ctotflow.checks import check_choice, check_whole
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
 from ctotflow.evaluation.protocols import PROTOCOLS
+from ctotflow.evaluation.references import REFERENCES
 from ctotflow.evaluation.step_one import STEP_ONE_MEASURES
 from ctotflow.runner.config import CONFIGS, build, compose, plain
 from ctotflow.runner.overrides import for_hydra
@@ -67,8 +68,10 @@ def cells(experiment: Experiment, given: Sequence[str], catalogue: Catalogue) ->
     for (column, settings), (key, row) in product(
         experiment.columns.items(), experiment.rows.items()
     ):
-        measure = row.measure or experiment.measure
-        check_choice("measure", measure, [*PROTOCOLS, *STEP_ONE_MEASURES, NOTHING])
+        measure = (
+            NOTHING if smoke and key in experiment.smoke.skip else row.measure or experiment.measure
+        )
+        check_choice("measure", measure, [*PROTOCOLS, *STEP_ONE_MEASURES, *REFERENCES, NOTHING])
         values = ((smoke and experiment.smoke.x) or row.x or axis.values) if axis else [None]
         for x in values:
             overrides = [*given, *settings.split(), *row.set.split()]
@@ -76,7 +79,8 @@ def cells(experiment: Experiment, given: Sequence[str], catalogue: Catalogue) ->
             overrides += [f"{axis.key}={x}"] if axis else []
             config = _composed(tuple(overrides))
             budget = _budget(config) if measure in PROTOCOLS else "paper"
-            count = min(experiment.seeds, (budget != "paper" and row.cut_seeds) or experiment.seeds)
+            most = (budget != "paper" and row.cut_seeds) or row.seeds or experiment.seeds
+            count = min(experiment.seeds, most)
             seeds = _seeds(config, 1 if smoke else count, experiment.vary)
             entry = _entry(config, measure, catalogue)
             yield Cell(key, column, x, tuple(overrides), measure, seeds, budget, entry)
@@ -105,7 +109,10 @@ def labeller_of(config: DictConfig) -> DictConfig:
 
 def _entry(config: DictConfig, measure: str, catalogue: Catalogue) -> Entry:
     dataset = {key: value for key, value in plain(config.dataset.load).items() if key != "seed"}
-    if measure in STEP_ONE_MEASURES:
+    work: dict[str, Any]
+    if measure in REFERENCES:
+        name, work = "references", {"test_points": config.budget.test_points}
+    elif measure in STEP_ONE_MEASURES:
         name, work = "step_1", {"labeller": plain(labeller_of(config))}
     else:
         name = config.model.name

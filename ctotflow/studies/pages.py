@@ -26,9 +26,9 @@ INTRODUCTION = """# Results
 Written by `make tables` and `make figures` from the runs in `runs/`.
 
 A cell gives our mean ± standard deviation over seeds, and in parentheses the value **published** by
-Kawano et al. (arXiv:2505.17354). Bold marks our best mean in each group. Budget `paper` means the
-paper's parameters, and `cpu` a model cut down to run without a GPU. In a plot, a line is a mean and
-its band one standard deviation. Panels show the first seed.
+Kawano et al. (arXiv:2505.17354), unless the table names another source. Bold marks our best mean in
+each group. Budget `paper` means the paper's parameters, and `cpu` a model cut down to run without a
+GPU. In a plot, a line is a mean and its band one standard deviation. Panels show the first seed.
 
 A verdict compares means, by the rule in the experiment's file. It is no test of significance.
 The closest comparison gives the claim's worst case, with ✗ where it fails.
@@ -65,14 +65,15 @@ def write_page(experiment: Experiment, cells: Sequence[Cell], folder: Path) -> P
             save_figure(figure, figures[-1], FIGURE_DPI)
     parts += [f"![{experiment.title}]({path.name})" for path in figures]
     if "table" in experiment.views:
-        parts.append(as_markdown(summary, experiment.digits).strip())
+        shown = summary[summary["column"].isin(experiment.shown_columns)]
+        parts.append(as_markdown(shown, experiment.digits).strip())
         published = "; published values are in parentheses" * int(
             summary["published_mean"].notna().any()
         )
         legend = f"Mean ± std over seeds{published}."
         caption = " ".join([f"{experiment.title}.", legend, *notes])
         files.append(f"{name}.tex")
-        write_text(home / files[-1], as_latex(summary, experiment.digits, caption, name))
+        write_text(home / files[-1], as_latex(shown, experiment.digits, caption, name))
     parts += notes
     if experiment.claims:
         parts.append(markdown(claims.judge(experiment, summary)).strip())

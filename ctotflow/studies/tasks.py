@@ -11,6 +11,7 @@ from omegaconf import DictConfig
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError, NumericalError
 from ctotflow.evaluation.protocols import PROTOCOLS
+from ctotflow.evaluation.references import REFERENCES
 from ctotflow.evaluation.step_one import STEP_ONE_MEASURES
 from ctotflow.flow import Flow, load
 from ctotflow.runner.config import build
@@ -58,13 +59,17 @@ class Task:
         if is_ours and benchmark.source.get("sha256", "") != self.entry.edition.checksum:
             raise InputError("The data changed after this sweep began. Start it again.")
         config = reveal(config, benchmark)
-        if all(name in STEP_ONE_MEASURES for names in measures.values() for name in names):
-            labeller = build(labeller_of(config))
-            for seeds, names in measures.items():
-                for name in names:
-                    self._record(seeds, name, partial(STEP_ONE_MEASURES[name], labeller, benchmark))
-            return
         benchmark = replace(benchmark, truth=benchmark.truth.capped(config.budget.test_points))
+        wanted = [(seeds, name) for seeds, names in measures.items() for name in names]
+        if all(name in REFERENCES for _, name in wanted):
+            for seeds, name in wanted:
+                self._record(seeds, name, partial(REFERENCES[name], benchmark))
+            return
+        if all(name in STEP_ONE_MEASURES for _, name in wanted):
+            labeller = build(labeller_of(config))
+            for seeds, name in wanted:
+                self._record(seeds, name, partial(STEP_ONE_MEASURES[name], labeller, benchmark))
+            return
         for seeds, flow in self._flows(config, benchmark, list(measures)):
             for name in set(measures[seeds]) - {TRAINING}:
                 if isinstance(flow, NumericalError):

@@ -1,6 +1,7 @@
 """Exact distances of optimal transport."""
 
 import sys
+from typing import Any
 
 import numpy as np
 import ot
@@ -17,9 +18,18 @@ def wasserstein(x: Floats, y: Floats) -> float:
 
 def transport_cost(cost: Floats) -> float:
     """The least cost of moving equal masses from the rows to the columns."""
+    return float(_solved(cost)[1]["cost"])
+
+
+def transport_plan(cost: Floats) -> Floats:
+    """The masses that are moved at that cost."""
+    return _solved(cost)[0]
+
+
+def _solved(cost: Floats) -> tuple[Floats, dict[str, Any]]:
     if not np.isfinite(cost).all():
         raise NumericalError("W1 is undefined for points that are not finite.")
-    distance, log = ot.emd2([], [], cost, numItermax=sys.maxsize, log=True)
+    plan, log = ot.emd([], [], cost, numItermax=sys.maxsize, log=True)
     if log["result_code"] != 1:
         raise NumericalError(f"The transport problem of W1 was not solved: {log['warning']}")
-    return float(distance)
+    return plan, log

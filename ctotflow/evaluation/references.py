@@ -1,0 +1,71 @@
+"""Scores of what needs no model of ours: plain rivals, Sceptic, and a ceiling."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.model_selection import KFold, cross_val_predict
+from threadpoolctl import threadpool_limits
+
+from ctotflow.baselines import plain
+from ctotflow.datasets import Benchmark
+from ctotflow.errors import InputError
+from ctotflow.evaluation.metrics import cloud_scores, time_scores
+from ctotflow.evaluation.scoring import left_out_step
+
+Metrics = dict[str, float]
+
+CEILING_FOLDS, CEILING_LEAF = 5, 5
+
+
+def midpoints(benchmark: Benchmark) -> Metrics:
+    """They give no order, which scores 0."""
+    return {"within": 0.0} | time_scores(plain.midpoint_times(benchmark.snapshots), benchmark)
+
+
+def ridge(benchmark: Benchmark) -> Metrics:
+    return time_scores(plain.ridge_times(benchmark.snapshots), benchmark)
+
+
+def sceptic(benchmark: Benchmark) -> Metrics:
+    """Its own package's support vector machine, with its default search."""
+    try:
+        from sceptic import run_sceptic_and_evaluate
+    except ImportError as error:
+        raise InputError(
+            "This row needs Sceptic. Run: pip install --no-deps sceptic==0.4.1 && "
+            "pip install xgboost-cpu seaborn"
+        ) from error
+    data = benchmark.snapshots
+    # Its classifier draws from NumPy's global generator.
+    np.random.seed(0)  # noqa: NPY002
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+        found = run_sceptic_and_evaluate(data.pooled, data.membership, data.intervals.mean(axis=1))
+    return time_scores(found[2], benchmark)
+
+
+def ceiling(benchmark: Benchmark) -> Metrics:
+    """Trees that are given the snapshot and trained on true times. They score held-out points."""
+    benchmark.truth.check_times()
+    inputs = np.c_[benchmark.snapshots.pooled, benchmark.snapshots.membership]
+    trees = ExtraTreesRegressor(min_samples_leaf=CEILING_LEAF, random_state=0)
+    folds = KFold(CEILING_FOLDS, shuffle=True, random_state=0)
+    return time_scores(cross_val_predict(trees, inputs, benchmark.truth.times, cv=folds), benchmark)
+
+
+def unmoved(benchmark: Benchmark) -> Metrics:
+    left_out_step(benchmark)
+    return cloud_scores(*benchmark.truth.marginals)
+
+
+def straight_lines(benchmark: Benchmark) -> Metrics:
+    previous, share = left_out_step(benchmark)
+    (start, target), after = benchmark.truth.marginals, benchmark.snapshots.points[previous + 1]
+    return cloud_scores(plain.straight_lines(start, after, share), target)
+
+
+REFERENCES: dict[str, Callable[[Benchmark], Metrics]] = {
+    reference.__name__: reference
+    for reference in (midpoints, ridge, sceptic, ceiling, unmoved, straight_lines)
+}
