@@ -119,7 +119,7 @@ class TimeInference:
         )
         cautions = [*reliability.near_return(curves)] if curves else []
         if curves and (evidence > 0 or timing == "curves"):
-            timing, fit = "curves", self._by_curves(improve(curves, sample), sample)
+            timing, fit = "curves", self._by_curves(curves, sample)
         else:
             timing, fit = "trend", self._by_trend()
         return self._finish(fit, {"timing": timing, "evidence_for_curves": evidence}, cautions)
@@ -152,7 +152,8 @@ class TimeInference:
         rows = np.flatnonzero(self.is_held)
         return Landmarks(rows, self.points[rows], timing.draws[rows], self.stages[rows])
 
-    def _by_curves(self, curves: Curves, sample: Sample) -> _Fit:
+    def _by_curves(self, found: Curves, sample: Sample) -> _Fit:
+        curves = improve(found, sample)
         lengths = np.diff(self.clock.to_model(self.data.intervals))[:, 0]
         facts = {
             "branch_shares": sorted((curves.shares / curves.shares.sum()).tolist(), reverse=True),
@@ -170,7 +171,7 @@ class TimeInference:
 
         def population() -> Population:
             training = self._sample(~self.is_held)
-            return Population.of_curves(improve(curves, training), training)
+            return Population.of_curves(improve(found, training), training)
 
         return _Fit(self._for_user([mean, mean - below, mean + above, draws]), population, facts)
 
@@ -192,7 +193,9 @@ class TimeInference:
         times = self._for_user([mean, np.minimum(lower, mean), np.maximum(upper, mean), draws])
         stride = max(np.median(np.diff(self.grid.midpoints)) / 2, 2 * SHORT_STRIDE)
         population = partial(
-            self._weighted, partial(trend.weights, edges=self.coarse.edges, dimension=self.data.dimension), stride
+            self._weighted,
+            partial(trend.weights, edges=self.coarse.edges, dimension=self.data.dimension),
+            stride,
         )
         explained = np.mean(trend.certainties**2)
         facts = {"sharpness": float(explained / (1 - explained))}

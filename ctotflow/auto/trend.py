@@ -27,7 +27,7 @@ MOST_CORRELATION = 0.8
 COSINES = 7
 # In Step 2, a gap of g intervals divides the ρ of the snapshots beside it by 1 + g·(a + b·d/n),
 # for n points in d dimensions.
-GAP_DOUBT, SPARSE_DOUBT = 0.5, 50
+GAP_DOUBT, SPARSE_DOUBT = 0.35, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,7 @@ class Trend:
     Attributes:
         scores: z.
         correlations: ρ, if the snapshot fills its interval.
+        usual: ρ at the noise that the snapshots have on average.
         fills: The share of its interval that the snapshot seems to fill.
     """
 
@@ -44,6 +45,7 @@ class Trend:
     membership: Ints
     scores: Floats
     correlations: Floats
+    usual: Floats
     fills: Floats
 
     @classmethod
@@ -58,12 +60,15 @@ class Trend:
         """Each lasting group is timed by itself. ``progress`` is on the grid's clock."""
         ranks = pd.Series(score.round(9)).groupby([groups, membership])
         scores = ndtri((ranks.rank() - 0.5) / ranks.transform("size")).to_numpy()
-        correlations, fills = np.empty((2, len(score)))
+        correlations, usual, fills = np.empty((3, len(score)))
         for rows in (groups == group for group in np.unique(groups)):
             own = membership[rows]
-            correlations[rows] = _correlations(grid, own, score[rows])[own]
+            noises = _noises(grid, own, score[rows])
+            correlations[rows] = (grid.deviations / noises)[own]
+            usual[rows] = grid.deviations[own] / np.sqrt(np.mean(noises**2))
             fills[rows] = _fills(grid, own, progress[rows])[own]
-        return cls(grid, membership, scores, correlations, fills)
+        correlations, usual = np.minimum([correlations, usual], MOST_CORRELATION)
+        return cls(grid, membership, scores, correlations, usual, fills)
 
     @property
     def certainties(self) -> Floats:
@@ -95,7 +100,7 @@ class Trend:
             # A snapshot of no width must fall in one cell, even if its middle is on an edge.
             stretched = middle + (edges - middle - 1e-3) / self.fills[own].clip(min=1e-6) + 1e-3
             shares = np.interp(stretched, grid.edges, np.r_[0, grid.recorded[j].cumsum()]).round(9)
-            passed = _passed(shares, ndtr(self.scores[own]), self.correlations[own] * trust[j])
+            passed = _passed(shares, ndtr(self.scores[own]), self.usual[own] * trust[j])
             weights[membership == j] = np.diff(passed).clip(min=0)
         return weights
 
@@ -113,8 +118,11 @@ def _passed(shares: Floats, ranks: Floats, correlations: Floats) -> Floats:
     return passed
 
 
-def _correlations(grid: Grid, membership: Ints, score: Floats) -> Floats:
-    """Two normal laws with means Δ apart are in order with the chance Φ(Δ / (√2·deviation))."""
+def _noises(grid: Grid, membership: Ints, score: Floats) -> Floats:
+    """The deviation of the score within each snapshot, in units of time.
+
+    Two normal laws with means Δ apart are in order with the chance Φ(Δ / (√2·deviation)).
+    """
     present = np.unique(membership)
     parts = [score[membership == j] for j in present]
     chances = [
@@ -124,9 +132,7 @@ def _correlations(grid: Grid, membership: Ints, score: Floats) -> Floats:
         np.sqrt(2) * ndtri(np.clip(chances, 0.5, 1 - 1e-4)) / np.diff(grid.midpoints[present])
     )
     between = (grid.midpoints[present[:-1]] + grid.midpoints[present[1:]]) / 2
-    return np.minimum(
-        grid.deviations * np.interp(grid.midpoints, between, precisions), MOST_CORRELATION
-    )
+    return 1 / np.interp(grid.midpoints, between, precisions).clip(min=1e-6)
 
 
 def _fills(grid: Grid, membership: Ints, progress: Floats) -> Floats:
