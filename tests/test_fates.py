@@ -136,9 +136,6 @@ def test_an_end_state_that_the_times_make_a_passing_stage_is_a_warning(rng):
         fates(x[:1], times[:1], Landmarks(np.arange(600), x, times, times // 1), kinds, rightward)
 
 
-@pytest.mark.xfail(
-    strict=True, reason="Step 1 threads one curve through both branches of this draw"
-)
 def test_both_branches_of_a_fork_are_timed_alike():
     rng = np.random.default_rng(203)
     t, is_major = np.sort(rng.uniform(0, 6, 1800)), rng.random(1800) < 0.7

@@ -221,7 +221,7 @@ class TimeInference:
 
     def _sample(self, is_allowed: np.ndarray) -> Sample:
         rows = self._rows(is_allowed)
-        return Sample(self.points[rows], self.stages[rows])
+        return Sample(self.points[rows], self.stages[rows], self.score[rows])
 
     def _rows(self, is_allowed: np.ndarray) -> Ints:
         return np.flatnonzero(is_allowed)[random_rows(self.stages[is_allowed], FITTED_POINTS)]

@@ -18,10 +18,12 @@ class Sample:
     Attributes:
         whole: All their coordinates, on the model's axes.
         membership: The snapshot of each.
+        score: A rough order in time.
     """
 
     whole: Floats
     membership: Ints
+    score: Floats
 
     def __len__(self) -> int:
         return len(self.whole)
@@ -38,8 +40,7 @@ class Sample:
         return np.split(values, self.sizes.cumsum()[:-1])
 
     def at_most(self, size: int) -> "Sample":
-        rows = first_of_each(self.sizes, size)
-        return Sample(self.whole[rows], self.membership[rows])
+        return self.where(first_of_each(self.sizes, size))
 
-    def where(self, is_kept: np.ndarray) -> "Sample":
-        return Sample(self.whole[is_kept], self.membership[is_kept])
+    def where(self, rows: np.ndarray) -> "Sample":
+        return Sample(self.whole[rows], self.membership[rows], self.score[rows])

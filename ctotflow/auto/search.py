@@ -73,16 +73,22 @@ def _starts(grid: Grid, sample: Sample) -> Iterator[_Candidate]:
         yield _fitted(through(grid, sample, weights, SLACK), sample)
     # Without this start, a widening cloud would be taken for a fan of branches.
     yield _fitted(replace(through(grid, sample, diffused, TAUT), growing=True), sample)
+    # Long averaging can run from one branch into another. The score keeps them level.
+    level = _in_cells(grid, sample, sample.score)
     # Until the curves have parted, points are held near the times that the start gave them.
-    near = np.exp(-((((diffused @ grid.times)[:, None] - grid.times) / LEEWAY) ** 2) / 2)
+    near = np.exp(-((((level @ grid.times)[:, None] - grid.times) / LEEWAY) ** 2) / 2)
     unordered = grid.recorded[sample.membership]
-    for weights, tension, held in ((diffused, FIRM, near), (unordered, TAUT, None)):
+    for weights, tension, held in ((level, FIRM, near), (unordered, TAUT, None)):
         curves, record = through(grid, sample, weights, tension), -np.inf
         yield _fitted(curves, sample)
         for _ in range(1, MOST_CURVES):
             curves = improve(split(curves, sample, held), sample, tension, held)
             candidate = _fitted(curves, sample)
             yield candidate
+            if len(curves.nodes) == 2:
+                # Unequal branches start with equal shares, and may lose to one curve through both.
+                joined = improve(rooted(curves, sample), sample, tension, held)
+                yield _fitted(joined, sample)
             if candidate.bic <= record + LEAST_GAIN:
                 break
             record = candidate.bic
@@ -97,6 +103,10 @@ def _lined_up(grid: Grid, sample: Sample, order: np.ndarray) -> Floats:
         for _ in range(10):
             order = averaging @ order
         order = rankdata(order.round(9))
+    return _in_cells(grid, sample, order)
+
+
+def _in_cells(grid: Grid, sample: Sample, order: np.ndarray) -> Floats:
     passed = (sample.sizes @ grid.recorded).cumsum()
     return np.eye(len(passed))[passed.searchsorted(rankdata(order, "ordinal") - 0.5)]
 
