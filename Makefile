@@ -6,7 +6,7 @@ INSTALLED := $(VENV)/.installed
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
 .PHONY: $(EXPERIMENTS) tables figures smoke repeat
-.PHONY: run test test-newest lint check-wheel bench bench-fit bench-fates picture readings install clean
+.PHONY: run test test-newest lint check-wheel bench bench-fit bench-fates constants picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
 	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
@@ -45,6 +45,9 @@ bench-fit: $(INSTALLED)  ## the cost of ctot_auto, and of large files; wants a q
 
 bench-fates: $(INSTALLED)  ## fates beside plain rivals
 	$(BIN)/python -m scripts.bench_fates
+
+constants: $(INSTALLED)  ## do the constants of ctot_auto carry over to a series that was left out?
+	$(BIN)/python -m scripts.constants
 
 picture: $(INSTALLED)  ## the picture in the README
 	$(BIN)/python -m scripts.picture

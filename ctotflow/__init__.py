@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ctotflow.reading.read import read
     from ctotflow.report.annotate import annotate
     from ctotflow.runner.fit import fit
+    from ctotflow.runner.trials import check
     from ctotflow.step1_times.labels import TimeLabels, infer_times
 
 __version__ = metadata.version("ctotflow")
@@ -30,6 +31,7 @@ __all__ = [
     "TimeEstimates",
     "TimeLabels",
     "annotate",
+    "check",
     "estimate_times",
     "fit",
     "infer_times",
@@ -44,6 +46,7 @@ _HOMES = {
     "TimeEstimates": "auto.estimate",
     "TimeLabels": "step1_times.labels",
     "annotate": "report.annotate",
+    "check": "runner.trials",
     "estimate_times": "auto.estimate",
     "fit": "runner.fit",
     "infer_times": "step1_times.labels",

@@ -3,6 +3,8 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import ctotflow as ct
 from ctotflow.cli import main as command
 from ctotflow.runner.config import build, compose
@@ -10,6 +12,7 @@ from scripts.bench import Timing, alone, publish, spiral, timed
 
 HEADER = "| Work | Time | Ratio to the row above | Peak memory |\n|---|--:|--:|--:|"
 SNAPSHOTS, DIMENSIONS = 5, 50
+ROWS = 10_000
 
 
 def fit_spiral(model: str) -> Timing:
@@ -40,6 +43,15 @@ def fit_file(path: Path) -> Timing:
     return timed(lambda: command(["fit", str(path), "--time", "day", "--out", f"{path}_out"]))
 
 
+def time_snapshots(count: int) -> Timing:
+    """A noisy drift in ten dimensions, cut into ``count`` snapshots."""
+    rng = np.random.default_rng(0)
+    times, points = np.sort(rng.uniform(0, 5, ROWS)), rng.normal(size=(ROWS, 10))
+    points[:, 0] += times
+    data = ct.Snapshots(np.split(points, count), [(j, j + 1) for j in range(count)])
+    return timed(lambda: ct.estimate_times(data).times, repeats=3)
+
+
 def rows(timings: dict[str, Timing]) -> list[str]:
     first, second = timings.values()
     return [
@@ -60,7 +72,8 @@ def main() -> None:
             # Written elsewhere, since a new process inherits the peak memory of this one.
             alone(write_cells, path := Path(folder, f"{count}.h5ad"), count)
             files[f"a file of {count:,} cells"] = alone(fit_file, path)
-    lines = [HEADER, *rows(models), *rows(files)]
+    cuts = {f"times of {ROWS:,} rows in {n} snapshots": alone(time_snapshots, n) for n in (5, 200)}
+    lines = [HEADER, *rows(models), *rows(files), *rows(cuts)]
     print(*lines, sep="\n")
     publish("bench-fit", lines)
 

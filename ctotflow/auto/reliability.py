@@ -29,7 +29,8 @@ def of_snapshots(data: Snapshots, order: Order, fills: Floats | None) -> Iterato
         yield (
             "The snapshots seem to be out of order. The data suggest the order "
             f"{', '.join(f'{time:g}' for time in data.intervals.mean(axis=1)[sequence])}, each "
-            "named by the middle of its interval. Check the times that their labels were given."
+            "named by the middle of its interval. Check the times that their labels were given. "
+            "If those are right, the population turns back, or batch effects outweigh its change."
         )
     elif fills is not None and (is_tight := means_by(data.membership, fills) < LEAST_FILL).any():
         yield _unordered(data.intervals[is_tight])

@@ -30,8 +30,6 @@ from ctotflow.reading.parsing import Options, parse
 from ctotflow.report.annotate import summary
 from ctotflow.report.copies import annotate_copy, prepare_copy
 
-TRAINING = ("model", "seed", "budget", "accelerator")
-
 
 def times(
     files: list[Path], out: Path | None = None, overwrite: bool = False, **options: Any
@@ -47,9 +45,7 @@ def fit(
     settings: Sequence[str] = (),
     **options: Any,
 ) -> None:
-    training = pairs.settings(settings) | {
-        key: options.pop(key) for key in TRAINING if key in options
-    }
+    training = pairs.training(settings, options)
     with _drafted(files, out, overwrite, [MODEL, REPORT, TIMES], options) as draft:
         # These load torch, so bad input is refused first.
         from ctotflow.analyses.goodness import with_goodness

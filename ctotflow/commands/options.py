@@ -23,9 +23,15 @@ def add_commands(commands: Any) -> None:
     example = "cells.h5ad --time day --out results"
     fit = command("fit", "analyse", "turn your file into times, a model and a report", example)
     times = command("times", "analyse", "give each row of your file a time, in seconds", example)
+    example = "cells.h5ad --time day"
+    check = command("check", "check", "test the method on your file, beside plain rivals", example)
     for parser in (fit, times):
+        parser.add_argument("--out", type=Path, metavar="DIR", help="by default, NAME_ctotflow")
+    check.add_argument("--out", type=Path, metavar="FILE", help="a CSV file for the scores")
+    for parser in (fit, times, check):
         _add_input(parser)
-    _add_training(fit)
+    for parser in (fit, check):
+        _add_training(parser)
     example = "results --fates cell_type --points cells.csv --start 2 --out fates.csv"
     _add_simulation(command("simulate", "simulate", "use a fitted model", example))
     sample = command("sample", "sample", "write a small generated table to try", "cells.csv")
@@ -35,7 +41,6 @@ def add_commands(commands: Any) -> None:
 def _add_input(parser: argparse.ArgumentParser) -> None:
     formats = "h5ad, zarr, CSV, TSV, xlsx, Parquet, Feather, npz or FCS; or one for each snapshot"
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=formats)
-    parser.add_argument("--out", type=Path, metavar="DIR", help="by default, NAME_ctotflow")
     add = parser.add_argument_group("time").add_argument
     add("--time", metavar="COLUMN", help="tells a row's snapshot; by default, its file's name does")
     add("--end", metavar="COLUMN", help="the ends of the intervals, if --time holds their starts")

@@ -7,9 +7,13 @@ import yaml
 
 from ctotflow.errors import InputError
 
+TRAINING = ("model", "seed", "budget", "accelerator")
 
-def settings(items: Sequence[str]) -> dict[str, Any]:
-    return {key: _value(text) for key, text in _pairs("--set", items).items()}
+
+def training(settings: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `ctotflow.fit`, which are taken out of ``options``."""
+    typed = {key: _value(text) for key, text in _pairs("--set", settings).items()}
+    return typed | {key: options.pop(key) for key in TRAINING if key in options}
 
 
 def reading(options: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,33 @@
+"""``ctotflow check``."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import ctotflow as ct
+from ctotflow.commands import pairs
+from ctotflow.commands.outputs import claim, write_csv
+from ctotflow.reading.observations import Observations, announce
+from ctotflow.reading.parsing import Options, parse
+
+
+def check(
+    files: list[Path],
+    out: Path | None = None,
+    overwrite: bool = False,
+    settings: Sequence[str] = (),
+    **options: Any,
+) -> None:
+    training, files = pairs.training(settings, options), [file.expanduser() for file in files]
+    places = [out.expanduser()] if out else []
+    claim(places, files, overwrite)
+    data = Observations(parse(files, Options(**pairs.reading(options))))
+    announce(data, None)
+    table = ct.check(data, **training)
+    for (test, measure), rows in table.dropna().groupby(["test", "measure"], sort=False):
+        better = "higher" if test == "order" else "lower"
+        print(f"\n{test.capitalize()} ({measure}; {better} is better)")
+        print(*(f"  {row.method:<18}{row.score:8.3f}" for row in rows.itertuples()), sep="\n")
+    print(f"\nVerdict: {table.attrs['verdict']}")
+    for place in places:
+        write_csv(place, table)

@@ -1,0 +1,169 @@
+"""`ctotflow.check`: trials of the method on a user's own snapshots, beside plain rivals."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import roc_auc_score
+
+from ctotflow.arrays import Floats
+from ctotflow.auto.estimate import estimate_times
+from ctotflow.baselines import plain
+from ctotflow.energy import energy_distance, energy_noise
+from ctotflow.errors import ReliabilityWarning
+from ctotflow.evaluation.scoring import instants
+from ctotflow.flow import Flow
+from ctotflow.runner.fit import fit
+from ctotflow.scaling import unit_sized
+from ctotflow.snapshots import Snapshots, by_snapshot, check_snapshots
+from ctotflow.units import Frame
+
+OURS, UNMOVED = "ctotflow", "unmoved"
+MOST_FOLDS, COMPARED_POINTS, FEWEST_POINTS = 3, 1_500, 8
+# Scores are level within this many points of the share of pairs, or this share of a distance.
+LEVEL_ORDER, LEVEL_DISTANCE = 0.02, 0.05
+GUESSWORK = 0.6
+
+
+class _Trial(NamedTuple):
+    test: str
+    measure: str
+    scores: dict[str, float]
+    verdict: str
+
+
+def check(
+    data: Snapshots, model: str | None = None, seed: int = 0, **settings: Any
+) -> pd.DataFrame:
+    """Hide part of what is known of ``data``, and see how well it is recovered.
+
+    ``order`` pools neighbouring snapshots, and scores the share of their pairs of points that
+    `estimate_times` puts in the right order. ``left-out snapshot`` fits without each of up to three
+    inner snapshots, and predicts it. Both need three snapshots. With two, ``held-out points`` are
+    carried from the first to the second. The other arguments are those of `fit`.
+
+    Returns:
+        A row for each ``test`` and ``method``, with its ``score``, the ``measure``, and for our
+        own rows a ``verdict``. ``attrs["verdict"]`` joins those in one line.
+    """
+    check_snapshots(data)
+    data, rng = unit_sized(data)[0], np.random.default_rng(0)
+    data = Snapshots([rng.permutation(x) for x in data.points], data.intervals)
+    fitted = partial(fit, model=model, seed=seed, **settings)
+    # What is doubtful in data that we have cut is no news of the user's.
+    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        trials = list(_trials(data, fitted))
+    rows = [
+        (trial.test, method, score, trial.measure, trial.verdict if method == OURS else "")
+        for trial in trials
+        for method, score in trial.scores.items()
+    ]
+    table = pd.DataFrame(rows, columns=["test", "method", "score", "measure", "verdict"])
+    table.attrs["verdict"] = " ".join(dict.fromkeys(trial.verdict for trial in trials))
+    return table
+
+
+def _trials(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> Iterator[_Trial]:
+    is_large = min(data.sizes) >= FEWEST_POINTS
+    too_small = f"A snapshot has under {FEWEST_POINTS} points, too few to test the paths."
+    if len(data) > 2:
+        yield _order(data)
+        yield _left_out(data, fitted) if is_large else _untried("left-out snapshot", too_small)
+        return
+    for test in ("order", "left-out snapshot"):
+        yield _untried(test, "Two snapshots are too few to test the times, or paths between them.")
+    yield _held_out(data, fitted) if is_large else _untried("held-out points", too_small)
+
+
+def _untried(test: str, reason: str) -> _Trial:
+    return _Trial(test, "", {OURS: np.nan}, reason)
+
+
+def _order(data: Snapshots) -> _Trial:
+    found = []
+    for offset in (0, 1):
+        pools = (np.arange(len(data)) + offset) // 2
+        members = [np.flatnonzero(pools == pool) for pool in np.unique(pools)]
+        pooled = Snapshots(
+            [np.concatenate([data.points[j] for j in own]) for own in members],
+            [(data.intervals[own[0], 0], data.intervals[own[-1], 1]) for own in members],
+        )
+        methods = _timed(pooled)
+        for pair in (own for own in members if len(own) == 2):
+            rows = np.isin(data.membership, pair)
+            is_later = data.membership[rows] == pair[1]
+            found.append({name: roc_auc_score(is_later, t[rows]) for name, t in methods.items()})
+    scores = pd.DataFrame(found).mean()
+    ours, rival = scores[OURS], scores.drop(OURS).idxmax()
+    standing = _standing(ours - scores[rival], LEVEL_ORDER)
+    verdict = f"Times order {ours:.0%} of pooled pairs rightly, {standing} the {rival}"
+    verdict += ": little better than a guess." if ours < GUESSWORK else "."
+    return _Trial("order", "share of pairs in order", scores.to_dict(), verdict)
+
+
+def _timed(pooled: Snapshots) -> dict[str, Floats]:
+    """Rows are shuffled for our method, since their order here tells their snapshot."""
+    rng = np.random.default_rng(0)
+    shuffle = np.lexsort([rng.random(sum(pooled.sizes)), pooled.membership])
+    mixed = Snapshots(by_snapshot(pooled, pooled.pooled[shuffle]), pooled.intervals)
+    midpoints, first = (
+        plain.midpoint_times(pooled),
+        Frame.of(pooled.pooled).to_model(pooled.pooled)[:, 0],
+    )
+    return {
+        OURS: estimate_times(mixed).times[shuffle.argsort()],
+        "ridge regression": plain.ridge_times(pooled),
+        "first component": first * np.sign(first @ midpoints),
+        "midpoints": midpoints,
+    }
+
+
+def _left_out(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> _Trial:
+    midpoints, folds = data.intervals.mean(axis=1), []
+    for j in np.unique(np.linspace(1, len(data) - 2, MOST_FOLDS).round().astype(int)):
+        rest = Snapshots(data.points[:j] + data.points[j + 1 :], np.delete(data.intervals, j, 0))
+        before, target, after = (x[:COMPARED_POINTS] for x in data.points[j - 1 : j + 2])
+        share = (midpoints[j] - midpoints[j - 1]) / (midpoints[j + 1] - midpoints[j - 1])
+        flow = fitted(rest)
+        start, end = instants(flow, rest)[j - 1 : j + 1]
+        predictions = {
+            OURS: flow.simulate(before, [start, start + share * (end - start)])[:, -1],
+            "straight lines": plain.straight_lines(before, after, share),
+            UNMOVED: before,
+        }
+        folds.append((predictions, target))
+    return _judged("left-out snapshot", "Paths predict a left-out snapshot", folds)
+
+
+def _held_out(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> _Trial:
+    cuts = [min(size // 4, COMPARED_POINTS) for size in data.sizes]
+    before, target = (x[:cut] for x, cut in zip(data.points, cuts, strict=True))
+    rest = Snapshots([x[cut:] for x, cut in zip(data.points, cuts, strict=True)], data.intervals)
+    flow = fitted(rest)
+    predictions = {
+        OURS: flow.simulate(before, instants(flow, rest))[:, -1],
+        "shift of the mean": before + rest.points[1].mean(axis=0) - rest.points[0].mean(axis=0),
+        UNMOVED: before,
+    }
+    return _judged("held-out points", "Paths carry held-out points", [(predictions, target)])
+
+
+def _judged(test: str, claim: str, folds: list[tuple[dict[str, Floats], Floats]]) -> _Trial:
+    scores = pd.DataFrame(
+        {name: energy_distance(x, target) for name, x in predictions.items()}
+        for predictions, target in folds
+    ).mean()
+    noise = np.linalg.norm([energy_noise(x[OURS], target) for x, target in folds]) / len(folds)
+    rival = scores.drop(OURS).idxmin()
+    margin = max(LEVEL_DISTANCE * scores[rival], 2 * noise)
+    name = "standing still" if rival == UNMOVED else f"the {rival}"
+    verdict = f"{claim} {_standing(scores[rival] - scores[OURS], margin)} {name}"
+    verdict += ": do not rely on them." if scores[OURS] > scores[UNMOVED] - margin else "."
+    return _Trial(test, "energy distance", scores.to_dict(), verdict)
+
+
+def _standing(lead: float, margin: float) -> str:
+    return "better than" if lead > margin else "worse than" if lead < -margin else "as well as"

@@ -1,0 +1,201 @@
+"""Times, progress and warnings, on courses with the troubles of real data."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import spearmanr
+
+import ctotflow as ct
+from ctotflow.auto.groups import lasting_groups
+from ctotflow.auto.inference import TimeInference
+
+pytestmark = pytest.mark.filterwarnings("error::ctotflow.ReliabilityWarning")
+DAY = np.repeat(np.arange(4), 200)
+
+
+@pytest.fixture
+def t(rng):
+    return DAY + rng.uniform(-0.5, 0.5, len(DAY))
+
+
+def wave(rng, progress, noise=0.15):
+    return np.c_[progress, np.sin(progress), np.zeros((len(progress), 8))] + rng.normal(
+        0, noise, (len(progress), 10)
+    )
+
+
+def by_day(x, day=DAY):
+    days = np.unique(day)
+    return ct.Snapshots([x[day == j] for j in days], np.c_[days - 0.5, days + 0.5])
+
+
+def order_and_coverage(found, t, day=DAY):
+    order = np.mean([spearmanr(found.times[day == j], t[day == j])[0] for j in np.unique(day)])
+    return order, np.mean((found.time_lower <= t) & (t <= found.time_upper))
+
+
+def test_a_cycle_that_ignores_time_does_not_order_the_points(rng, t):
+    x, phase = wave(rng, t), rng.uniform(0, 2 * np.pi, len(t))
+    x[:, 7:9] += 2 * np.c_[np.cos(phase), np.sin(phase)]
+    order, coverage = order_and_coverage(ct.estimate_times(by_day(x)), t)
+    assert order > 0.85 and coverage > 0.8
+
+
+def test_a_course_in_the_fifteenth_component_is_found_and_followed(rng, t):
+    x = rng.normal(0, [*np.linspace(5, 2, 14), 0.15, *[0.5] * 15], (len(t), 30))
+    x[:, 14] += t
+    with warnings.catch_warnings(action="ignore"):
+        flow = ct.fit(by_day(x), steps=300)
+    order, coverage = order_and_coverage(flow, t)
+    assert order > 0.8 and coverage > 0.8
+    assert flow.simulate(x[DAY == 0], [0, 3])[:, -1, 14].mean() == pytest.approx(3, abs=0.3)
+
+
+@pytest.mark.parametrize("size", [0.6, 3])
+def test_a_batch_for_each_day_is_announced(rng, t, size):
+    offsets = np.c_[np.zeros((4, 2)), rng.normal(0, size, (4, 8))]
+    with pytest.warns(ct.ReliabilityWarning, match="batch"):
+        ct.estimate_times(by_day(wave(rng, t) + offsets[DAY]))
+
+
+@pytest.mark.parametrize("noise", [0.15, 0.8])
+@pytest.mark.parametrize("codes", [[0, 2, 3, 1], [0, 2, 1, 3]])
+def test_scrambled_days_are_given_their_order(rng, t, codes, noise):
+    with pytest.warns(ct.ReliabilityWarning, match=f"order {', '.join(map(str, codes))},"):
+        ct.estimate_times(by_day(wave(rng, t, noise), np.array(codes)[DAY]))
+
+
+def test_a_winding_course_is_not_taken_for_a_scrambled_one(benchmark):
+    known = benchmark("helix", size=200, intervals=[[j / 2, (j + 1) / 2] for j in range(4)])
+    assert TimeInference(known.snapshots).infer("trend").diagnostics["warnings"] == []
+
+
+def test_clean_courses_raise_no_alarm():
+    alarms = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        x = wave(rng, DAY + rng.uniform(-0.5, 0.5, len(DAY)), noise=0.1 + seed / 30)
+        alarms += bool(TimeInference(by_day(x)).infer("trend").diagnostics["warnings"])
+    assert alarms <= 1
+
+
+def test_progenitors_have_one_progress_on_every_day(rng):
+    truth = rng.uniform(0, DAY + 1) - 0.5
+    progress = TimeInference(by_day(wave(rng, truth))).progress
+    assert np.ptp([progress[(truth < 0.3) & (j == DAY)].mean() for j in range(4)]) < 0.3
+    assert spearmanr(progress, truth)[0] > 0.95
+
+
+def test_a_lag_is_read_on_the_clock_of_the_controls(rng, t):
+    clock, treated = ct.estimate_times(by_day(wave(rng, t))), wave(rng, t - 0.5)
+    treated[:, 4] += 1.5
+    assert np.mean((clock.progress - clock.progress_of(treated))[DAY > 0]) == pytest.approx(
+        0.5, abs=0.1
+    )
+
+
+def test_progress_is_finer_than_uneven_harvests(rng):
+    hour = np.repeat([12, 24, 48, 96, 144], 150)
+    truth = hour + rng.normal(0, 4, len(hour))
+    data = ct.read(
+        pd.DataFrame(wave(rng, truth / 24, 0.05)).add_prefix("pc").assign(hour=hour), time="hour"
+    )
+    with pytest.warns(ct.ReliabilityWarning, match="instants"):
+        progress = data.table(ct.estimate_times(data))["progress"]
+    assert np.abs(progress - truth).mean() < 0.6 * np.abs(hour - truth).mean()
+
+
+def test_a_detached_cluster_is_the_most_isolated(rng, t):
+    x, apart = wave(rng, t, 0.3), (DAY == 2) & (rng.random(len(t)) < 0.2)
+    x[apart, 4] += 5
+    isolation = ct.estimate_times(by_day(x)).isolation
+    assert isolation[apart].min() > isolation[~apart].max()
+    assert np.median(isolation) == pytest.approx(1)
+
+
+def test_a_model_keeps_its_clock_and_reads_columns_by_name(course, tmp_path):
+    data = ct.read(course, time="day", standardize=True)
+    with warnings.catch_warnings(action="ignore"):
+        ct.fit(data, steps=1).save(tmp_path / "model")
+        estimates = ct.estimate_times(data)
+    flow = ct.load(tmp_path / "model")
+    assert_array_equal([flow.progress, flow.isolation], [estimates.progress, estimates.isolation])
+    for result in (flow, estimates):
+        assert_allclose(result.progress_of(course.iloc[:, ::-1]), flow.progress, atol=0.02)
+
+
+def test_a_model_without_a_clock_says_so(spiral):
+    with pytest.raises(ct.InputError, match="no clock of progress"):
+        ct.fit(spiral, "ot_cfm", steps=1).progress_of(spiral.pooled)
+
+
+def test_a_users_column_named_progress_keeps_its_name_and_role(course, cells):
+    named = course.set_axis(["a", "progress", "c", "day"], axis=1).assign(isolation="low")
+    data = ct.read(named, time="day")
+    table = data.table(result := ct.estimate_times(data))
+    assert "progress" in data.features and (table["isolation"] == "low").all()
+    assert list(table)[-2:] == ["ctotflow_progress", "ctotflow_isolation"]
+    cells.obs["progress"] = "theirs"
+    for _ in range(2):
+        ct.annotate(cells, ct.read(cells, time="day"), result)
+    assert (cells.obs["progress"] == "theirs").all()
+    assert list(cells.obs)[-2:] == ["ctotflow_progress", "isolation"]
+
+
+def test_our_own_columns_do_not_come_back_as_features(course):
+    measured = course.set_axis(["a", "b", "c", "day"], axis=1)
+    data = ct.read(measured, time="day")
+    ours = data.table(ct.estimate_times(data)).loc[:, "inferred_time":]
+    assert ct.read(measured.join(ours), time="day").features == ("a", "b", "c")
+
+
+def test_a_rare_lasting_type_keeps_its_paths(rng):
+    day, is_rare = np.repeat(np.arange(3), 12_000), rng.random(36_000) < 0.004
+    x = rng.normal(size=(len(day), 8))
+    x[:, 0] += 4 * (day + rng.uniform(-0.5, 0.5, len(day)))
+    x[is_rare, 1] += 8
+    flow, first = ct.fit(by_day(x, day), steps=600), is_rare & (day == 0)
+    ends = flow.simulate(x[first], [2], start=flow.times[first])[:, -1]
+    assert (ends[:, 1] > 4).mean() > 0.95
+    assert ends[:, 0].mean() == pytest.approx(8, abs=1)
+
+
+def test_a_type_that_takes_over_is_no_lasting_group(rng):
+    x = rng.normal(size=(len(DAY), 5))
+    steady, rising = (rng.random(len(DAY)) < share for share in (0.3, 0.1 + DAY / 4))
+    groups = lasting_groups(x + 10 * steady[:, None], DAY)
+    assert_array_equal(groups == groups[steady][0], steady)
+    assert not lasting_groups(x + 10 * rising[:, None], DAY).any()
+
+
+def test_the_flow_is_judged_on_points_that_it_never_saw(rng, t):
+    inference = TimeInference(by_day(wave(rng, t)))
+    timing = inference.infer("trend")
+    trained = set(map(tuple, timing.population().clouds.reshape(-1, 10)))
+    judges = set(map(tuple, inference.judges(timing).points))
+    assert len(judges) == 100 and not judges & trained
+    assert len(trained & set(map(tuple, inference.points))) == 700
+
+
+def test_many_snapshots_are_each_timed_within_their_own(rng):
+    day = np.repeat(np.arange(60), 30)
+    t = day + rng.uniform(-0.5, 0.5, len(day))
+    found = ct.estimate_times(by_day(wave(rng, t / 10, 0.4), day))
+    assert np.abs(found.times - day).max() < 0.5
+    assert order_and_coverage(found, t, day)[1] > 0.85
+
+
+def test_the_worms_progress_follows_its_embryos(public_file):
+    data = ct.read(
+        public_file("worm_embryo.h5ad"),
+        time="time.point",
+        skip={"time.point": "mixed"},
+        normalize="counts",
+        components=30,
+    )
+    table = data.table(ct.estimate_times(data)).iloc[data.rows]
+    first = abs(spearmanr(data.pooled[:, 0], table["embryo.time"])[0])
+    assert spearmanr(table["progress"], table["embryo.time"])[0] > first > 0.9
