@@ -34,7 +34,7 @@ rows:
     seeds: 1
     published: 0.749 – – – – –
     note: † We read this published value in others' summaries, and have not checked it in the paper.
-  ot_cfm_midpoint: {label: OT-CFM†, group: measured, published: 0.790 – – – – –}
+  ot_cfm_midpoint: {label: OT-CFM†, group: measured, seeds: 1, published: 0.790 – – – – –}
   mfm: {label: MFM†, group: measured, seeds: 1, published: 0.713 – – – – –}
   unmoved: {label: The snapshot before, group: measured, measure: unmoved, seeds: 1}
   cell_mnn: {label: Cell-MNN†, measure: nothing, published: 0.690 – – – – –}

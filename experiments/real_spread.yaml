@@ -12,7 +12,7 @@ columns:
 rows:
   ctot_auto_ode: {}
   ctot_auto_sde: {}
-  ot_cfm_midpoint: {}
+  ot_cfm_midpoint: {seeds: 1}
 claims:
   - {text: ctot_auto keeps over 0.85 of the spread., rows: [ctot_auto_ode, ctot_auto_sde], above: {value: 0.85}}
   - {text: It gives under 1.15., rows: [ctot_auto_ode, ctot_auto_sde], below: {value: 1.15}}

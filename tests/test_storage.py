@@ -49,6 +49,12 @@ def test_version_3_normalises_the_counts_that_it_is_given():
     assert flow.fates(counts, 0, "day").columns.tolist() == ["0", "1"]
 
 
+def test_version_4_keeps_its_clock_of_progress():
+    path = SAVED / "version_4_ctot_auto_ode.npz"
+    expected = json.loads(path.with_suffix(".json").read_text())
+    assert_allclose(ct.load(path).progress_of(expected["x0"]), expected["progress"])
+
+
 def test_version_1_says_what_it_lacks():
     with pytest.raises(ct.InputError, match="Fit it again"):
         ct.load(SAVED / "version_1_ctot_sde.npz").population(1)
