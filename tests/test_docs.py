@@ -44,7 +44,7 @@ def test_the_own_data_examples_run(cli, tmp_path, monkeypatch):
         shlex.split(line, comments=True)[1:] for line in lines if line.startswith("ctotflow")
     ]
     for command in dict.fromkeys(map(tuple, commands)):
-        assert cli(*command) == 0
+        assert cli(*command, *["--budget", "smoke"] * (command[0] == "check")) == 0
     fates = pd.read_csv("fates.csv")
     assert fates["fate_neuron"].mean() == pytest.approx(0.7, abs=0.05)
 
