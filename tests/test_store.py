@@ -133,7 +133,7 @@ def load(seed):
 def test_repeating_notices_a_stored_number_that_the_code_does_not_give(tmp_path, monkeypatch):
     sample = repeat.SAMPLES[-1]
     assert {row["verdict"] for row in repeat.repeat(sample)} == {"same"}
-    monkeypatch.setattr("ctotflow.evaluation.step_one.label_scores", lambda *_: {"spearman": 0.123})
+    monkeypatch.setattr("ctotflow.evaluation.step_one.time_scores", lambda *_: {"spearman": 0.123})
     assert {row["verdict"] for row in repeat.repeat(sample)} == {"differs"}
     monkeypatch.setattr(repeat, "RESULTS", tmp_path)
     assert {row["verdict"] for row in repeat.repeat(sample)} == {"not stored"}

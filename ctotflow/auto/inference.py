@@ -12,7 +12,7 @@ from ctotflow.arrays import Floats, Ints
 from ctotflow.auto import reliability
 from ctotflow.auto.change import changing_first
 from ctotflow.auto.curves import Curves
-from ctotflow.auto.em import improve
+from ctotflow.auto.em import MOST_STRAYS, improve
 from ctotflow.auto.evidence import find_trusted_curves
 from ctotflow.auto.grid import Grid
 from ctotflow.auto.groups import lasting_groups
@@ -113,7 +113,8 @@ class TimeInference:
         sample = self._sample(np.ones(len(self.points), bool))
         # Curves cannot jump, and would take a rare group for strays.
         jumps = reliability.breaks(self.data.intervals, self.order.contacts)
-        are_plausible = not (jumps.size or self.groups.any())
+        rarest = np.bincount(self.groups).min() / len(self.groups)
+        are_plausible = not jumps.size and rarest > 2 * MOST_STRAYS
         curves, evidence = find_trusted_curves(
             self.coarse, sample, are_plausible=are_plausible, insist=timing == "curves"
         )
