@@ -171,6 +171,13 @@ def test_a_type_that_takes_over_is_no_lasting_group(rng):
     assert not lasting_groups(x + 10 * rising[:, None], DAY).any()
 
 
+@pytest.mark.xfail(strict=True, reason="Few links cross any cut of a large cloud in two dimensions")
+def test_one_connected_cloud_is_one_group(benchmark):
+    for seed in range(12):
+        data = benchmark("typhoon", seed=seed).snapshots
+        assert not TimeInference(data).groups.any()
+
+
 def test_the_flow_is_judged_on_points_that_it_never_saw(rng, t):
     inference = TimeInference(by_day(wave(rng, t)))
     timing = inference.infer("trend")
