@@ -171,11 +171,22 @@ def test_a_type_that_takes_over_is_no_lasting_group(rng):
     assert not lasting_groups(x + 10 * rising[:, None], DAY).any()
 
 
-@pytest.mark.xfail(strict=True, reason="Few links cross any cut of a large cloud in two dimensions")
 def test_one_connected_cloud_is_one_group(benchmark):
     for seed in range(12):
         data = benchmark("typhoon", seed=seed).snapshots
         assert not TimeInference(data).groups.any()
+
+
+def test_a_plateau_does_not_blur_the_snapshots_before_it(rng):
+    day = np.repeat(np.arange(5), 300)
+    t = day + rng.uniform(-0.5, 0.5, len(day))
+    x = np.c_[np.minimum(t, 2.5), np.zeros(len(t))] + rng.normal(0, 0.2, (len(t), 2))
+    x[day == 4] = x[day == 3] - [0.01, 0]
+    inference = TimeInference(by_day(x, day))
+    population = inference.infer("trend").population()
+    cells = population.grid.cell_of(inference.clock.to_model([0.6, 1.4]))
+    early, late = inference.frame.to_user(population.clouds[cells].mean(axis=1))
+    assert late[0] - early[0] > 0.25
 
 
 def test_the_flow_is_judged_on_points_that_it_never_saw(rng, t):

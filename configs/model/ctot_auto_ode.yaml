@@ -4,6 +4,7 @@ timing: auto  # or curves, trend, or chain for the paper's Step 1
 known_times: null  # a time for each point, in place of inferred ones; oracle gives the true ones
 tether: 4.0  # the rate of the pull back to the data, per half span; 0 for none
 tracking: 0.03  # further steps through the paths if they stray, as a share of steps; not for curves
+growth: false  # let mass be created and lost; see docs/growth.md
 coupling: optimal
 mix_times: true  # each batch holds pairs from many times
 sigma: 0.125  # the noise of the path, as a share of the population's own spread

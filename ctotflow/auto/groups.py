@@ -19,10 +19,10 @@ from ctotflow.sampling import pooled_down, random_rows
 # Up to this many rows are drawn at random, and a third as many are added for being unusual.
 DRAWN = 4_500
 MOST_CLUSTERS, CLUSTER_POINTS = 96, 20
-# A group lies apart if at most this share of its links leave it.
-MOST_LEAVING = 0.02
-# In many dimensions, a rare group also has links to the tails of large ones. It may lose this
-# factor times the square of the share that leaves a usual cluster.
+# A group lies apart if the share of its links that leave it is under this factor times the square
+# of the share that leaves a usual cluster. In few dimensions, few links cross any cut.
+MOST_LEAVING = 0.025
+# In many dimensions, a rare group also has links to the tails of large ones.
 RARE_SHARE, RARE_LEAVING = 0.05, 0.4
 # Its count in a snapshot may miss its usual share by this much, and by three standard errors more.
 DRIFT = 0.2
@@ -77,7 +77,7 @@ def _merged(counts: Floats, contacts: Floats, distances: Floats) -> Ints:
         sizes, links = members.T @ counts, members.T @ contacts @ members
         leaving = links - np.diag(links.diagonal())
         is_rare = sizes.sum(axis=1) < RARE_SHARE * sizes.sum()
-        allowed = np.maximum(MOST_LEAVING, is_rare * RARE_LEAVING * usual**2) * links.sum(axis=1)
+        allowed = np.where(is_rare, RARE_LEAVING, MOST_LEAVING) * usual**2 * links.sum(axis=1)
         # The largest group is whatever the others leave.
         allowed[sizes.sum(axis=1).argmax()] = np.inf
         is_sound = _is_steady(sizes) & (leaving.sum(axis=1) < allowed)

@@ -37,6 +37,7 @@ class AutoFlow(Training, Method):
     tether: float
     known_times: Sequence[float] | None
     tracking: float = field(default=0.0, kw_only=True)
+    growth: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -40,6 +40,7 @@ class Population:
         noise_scale: The unit of the noise that is added in training. It is the deviation of a
             coordinate among points that travel together, or more where the clouds are sparse.
         is_smooth: Whether the clouds are drawn from curves, and not from the points themselves.
+        sparseness: The square of how many times fewer the points are than is ample, or else 1.
     """
 
     grid: Grid
@@ -47,6 +48,7 @@ class Population:
     stride: float
     noise_scale: float
     is_smooth: bool
+    sparseness: float = 1.0
 
     @classmethod
     def of_curves(cls, curves: Curves, sample: Sample) -> "Population":
@@ -64,9 +66,10 @@ class Population:
         parts = [_clouds(grid, group, rng) for group in groups]
         clouds = np.hstack(parts)
         spread = max(float(np.sqrt(clouds.var(axis=1).mean())), LEAST_NOISE_SCALE)
-        coarseness = _coarseness(sum(len(group.points) for group in groups), clouds.shape[2])
+        sparseness = (AMPLE_POINTS / sum(len(group.points) for group in groups)) ** 2
+        coarseness = min(MOST_COARSENESS, (clouds.shape[2] / 8) ** 0.5 + sparseness)
         mixed = clouds[:, rng.permutation(clouds.shape[1])]
-        return cls(grid, mixed, stride, spread * coarseness, is_smooth=False)
+        return cls(grid, mixed, stride, spread * coarseness, False, max(sparseness, 1))
 
 
 def _clouds(grid: Grid, group: Weighted, rng: np.random.Generator) -> Floats:
@@ -85,10 +88,6 @@ def _clouds(grid: Grid, group: Weighted, rng: np.random.Generator) -> Floats:
         ahead = (grid.times[outer] - grid.times[end]) / (grid.times[inner] - grid.times[end])
         clouds[outer] = clouds[end] + ahead[:, None, None] * (clouds[inner] - clouds[end]).mean(0)
     return clouds
-
-
-def _coarseness(count: int, dimension: int) -> float:
-    return min(MOST_COARSENESS, (dimension / 8) ** 0.5 + (AMPLE_POINTS / count) ** 2)
 
 
 def _bridge(before: Floats, after: Floats, times: Floats) -> Floats:

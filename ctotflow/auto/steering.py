@@ -21,14 +21,14 @@ MOST_STRETCH = 2
 
 
 class SteeredField(TetheredField, kind="steered_mlp"):
-    """The network's velocity plus ``rates``·x + ``shifts``, both given at each of ``times``."""
+    """The network's velocity plus ``rates``·x + ``shifts``, both given for each time and axis."""
 
     rates: Tensor
     shifts: Tensor
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self.register_buffer("rates", torch.zeros(len(self.times)))
+        self.register_buffer("rates", torch.zeros(len(self.times), self.dimension))
         self.register_buffer("shifts", torch.zeros(len(self.times), self.dimension))
 
     def _outputs(self, t: float, x: Tensor) -> Tensor:
@@ -71,8 +71,8 @@ def steer_spread(field: SteeredField, population: Population, rng: np.random.Gen
         stretch = (_spread(clouds[last]) / _spread(x)).clamp(1 / MOST_STRETCH, MOST_STRETCH)
         x, rates[first:last] = x.mean(dim=0).lerp(x, stretch), stretch.log() / (end - start)
     field.rates += rates
-    field.shifts -= rates[:, None] * clouds.mean(dim=1)
+    field.shifts -= rates * clouds.mean(dim=1)
 
 
 def _spread(points: Tensor) -> Tensor:
-    return points.var(dim=0).mean().sqrt().clamp(min=LEAST_NOISE_SCALE)
+    return points.std(dim=0).clamp(min=LEAST_NOISE_SCALE)

@@ -28,7 +28,7 @@ KINETIC_COST = 0.01
 # Rounds the tip of the distance, which has no slope at 0.
 SOFTENING = 1e-3
 # Its gradients are noisy, and would spoil a field that keeps to the clouds. So it is tried above
-# this straying, and its result is kept if the straying falls to that share.
+# this straying, times the clouds' own sparseness, and kept if the straying falls to that share.
 LEAST_STRAYING, LEAST_MENDED = 0.025, 0.7
 
 
@@ -47,7 +47,7 @@ def track(
         return
     targets, untracked = _targets(population, noise, 4 * PARTICLES, rng), field.weights
     before = _straying(field, *targets, rng)
-    if before < LEAST_STRAYING:
+    if before < LEAST_STRAYING * population.sparseness:
         return
     weights = field.weights = untracked.clone().requires_grad_()
     optimizer = torch.optim.Adam([weights], fused=True)

@@ -37,7 +37,7 @@ class Trend:
     Attributes:
         scores: z.
         correlations: ρ, if the snapshot fills its interval.
-        usual: ρ at the noise that the snapshots have on average.
+        usual: ρ at the precision that the snapshots have on average.
         fills: The share of its interval that the snapshot seems to fill.
     """
 
@@ -63,9 +63,9 @@ class Trend:
         correlations, usual, fills = np.empty((3, len(score)))
         for rows in (groups == group for group in np.unique(groups)):
             own = membership[rows]
-            noises = _noises(grid, own, score[rows])
-            correlations[rows] = (grid.deviations / noises)[own]
-            usual[rows] = grid.deviations[own] / np.sqrt(np.mean(noises**2))
+            precisions = _precisions(grid, own, score[rows])
+            correlations[rows] = (grid.deviations * precisions)[own]
+            usual[rows] = grid.deviations[own] * precisions.mean()
             fills[rows] = _fills(grid, own, progress[rows])[own]
         correlations, usual = np.minimum([correlations, usual], MOST_CORRELATION)
         return cls(grid, membership, scores, correlations, usual, fills)
@@ -118,8 +118,8 @@ def _passed(shares: Floats, ranks: Floats, correlations: Floats) -> Floats:
     return passed
 
 
-def _noises(grid: Grid, membership: Ints, score: Floats) -> Floats:
-    """The deviation of the score within each snapshot, in units of time.
+def _precisions(grid: Grid, membership: Ints, score: Floats) -> Floats:
+    """One over the deviation of the score within each snapshot, in units of time.
 
     Two normal laws with means Δ apart are in order with the chance Φ(Δ / (√2·deviation)).
     """
@@ -132,7 +132,7 @@ def _noises(grid: Grid, membership: Ints, score: Floats) -> Floats:
         np.sqrt(2) * ndtri(np.clip(chances, 0.5, 1 - 1e-4)) / np.diff(grid.midpoints[present])
     )
     between = (grid.midpoints[present[:-1]] + grid.midpoints[present[1:]]) / 2
-    return 1 / np.interp(grid.midpoints, between, precisions).clip(min=1e-6)
+    return np.interp(grid.midpoints, between, precisions)
 
 
 def _fills(grid: Grid, membership: Ints, progress: Floats) -> Floats:
