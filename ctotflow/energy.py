@@ -6,9 +6,16 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from ctotflow.arrays import Floats
 
 
-def energy_distance(x: Floats, y: Floats) -> float:
-    """2·E|X − Y| − E|X − X′| − E|Y − Y′|, without bias. So for one law it may be just below 0."""
-    return float(2 * cdist(x, y).mean() - pdist(x).mean() - pdist(y).mean())
+def energy_distance(x: Floats, y: Floats, weights: Floats | None = None) -> float:
+    """2·E|X − Y| − E|X − X′| − E|Y − Y′|, without bias. So for one law it may be just below 0.
+
+    ``weights`` are those of ``x``, in any unit.
+    """
+    if weights is None:
+        return float(2 * cdist(x, y).mean() - pdist(x).mean() - pdist(y).mean())
+    across = np.average(cdist(x, y).mean(axis=1), weights=weights)
+    within = np.average(pdist(x), weights=np.outer(weights, weights)[np.triu_indices(len(x), 1)])
+    return float(2 * across - within - pdist(y).mean())
 
 
 def energy_noise(x: Floats, y: Floats) -> float:

@@ -41,6 +41,7 @@ class Flow(Model):
         time_upper: The end of that interval.
         progress: How far each point has come, from its state alone. ``ctot_auto`` models have it.
         isolation: How far each lies from what is expected at its time. The median is 1.
+        growth_rate: For a fit with growth, `growth` at each training point and its time.
         diagnostics: What the model chose, its ``goodness_of_fit`` and its ``warnings``.
         features: The names of the coordinates, if the data had any.
 
@@ -72,12 +73,7 @@ class Flow(Model):
             Paths of shape (n, len(times), d).
         """
         points, frame = self.coordinates.locate("x0", x0)
-        rng, moments = _generator(seed), as_numbers("times", times)
-        if moments.ndim != 1 or not moments.size:
-            raise InputError(f"times must be a list of one or more times, not {times!r}.")
-        if (np.diff(moments) > 0).any() and (np.diff(moments) < 0).any():
-            raise InputError("times must only rise or only fall. Sort them.")
-        self._check_reach(moments)
+        rng, moments = _generator(seed), self._course(times)
         # As displacements, so that what a projection leaves out of x0 stays as it was.
         if start is not None:
             x, starts = frame.to_model(points), self._moments(start, len(points))
@@ -93,6 +89,31 @@ class Flow(Model):
         points, frame = self.coordinates.locate("x", x)
         moments = self._moments(time, len(points))
         return frame.stretch(self.dynamics.velocity(frame.to_model(points), moments))
+
+    def growth(self, x: ArrayLike, time: ArrayLike) -> Floats:
+        """The net rate of growth at points ``x``, per unit of time. It is 0 without growth.
+
+        If the data had no ``masses``, it is relative to the population's mean.
+        """
+        points, frame = self.coordinates.locate("x", x)
+        return self.dynamics.rate(frame.to_model(points), self._moments(time, len(points)))
+
+    def mass(
+        self, x0: ArrayLike, times: ArrayLike, seed: int = 0, *, start: ArrayLike | None = None
+    ) -> Floats:
+        """The descendants of each point, along the paths that `simulate` gives for these arguments.
+
+        Returns:
+            Shape (n, len(times)). Each point starts with 1, and keeps it without growth. Backward
+            in time, they are its ancestors.
+        """
+        points, frame = self.coordinates.locate("x0", x0)
+        x, moments, gains = frame.to_model(points), self._course(times), np.zeros(len(points))
+        if start is not None and (growth := self.dynamics.growth):
+            starts, ends = self._moments(start, len(x)), np.full(len(x), moments[0])
+            x, gains = self.dynamics.weighed_carry(x, starts, ends, _generator(seed))
+            gains += growth.common(ends) - growth.common(starts)
+        return np.exp(gains)[:, None] * self.dynamics.masses(x, moments, _generator(seed))
 
     def progress_of(self, x: ArrayLike) -> Floats:
         """The `progress` of any points, of shape (n, d). A DataFrame's columns go by name."""
@@ -118,7 +139,8 @@ class Flow(Model):
             seed: Has no effect, since fates follow the mean motion, even of an SDE.
 
         Returns:
-            A row for each point and a column for each label. Rows sum to 1.
+            A row for each point and a column for each label. Rows sum to 1. If a fit with growth
+            found a dead end, the last column, ``"(dies out)"``, is the chance to end there.
         """
         points, frame = self.coordinates.locate("x", x)
         move = partial(self.dynamics.mean().carry, rng=_generator(seed))
@@ -145,14 +167,23 @@ class Flow(Model):
             raise InputError(f"labels must hold one label for each of the {size} training rows.")
         return pd.Categorical(labels)[rows]
 
+    def _course(self, times: ArrayLike) -> Floats:
+        moments = as_numbers("times", times)
+        if moments.ndim != 1 or not moments.size:
+            raise InputError(f"times must be a list of one or more times, not {times!r}.")
+        if (np.diff(moments) > 0).any() and (np.diff(moments) < 0).any():
+            raise InputError("times must only rise or only fall. Sort them.")
+        self._check_reach(moments)
+        return moments
+
     def _moments(self, time: ArrayLike, count: int) -> Floats:
         moments = as_numbers("time", time)
         if moments.shape not in ((), (count,)):
             raise InputError(f"time must be one number, or one for each of {count} points.")
-        self._check_reach(moments, depth=4)
+        self._check_reach(moments)
         return np.broadcast_to(moments, count)
 
-    def _check_reach(self, moments: Floats, depth: int = 3) -> None:
+    def _check_reach(self, moments: Floats) -> None:
         start, end = self.span
         beyond = max(start - moments.min(), moments.max() - end) / (end - start)
         reach = f"times run from {moments.min():g} to {moments.max():g}"
@@ -162,7 +193,7 @@ class Flow(Model):
             )
         if beyond > ROUNDING:
             message = f"{reach}. Outside ({start:g}, {end:g}) the model extrapolates."
-            warnings.warn(message, stacklevel=depth)
+            warnings.warn(message, stacklevel=4)
 
 
 def load(path: str | PathLike[str], *, accelerator: str = "cpu") -> Flow:

@@ -40,6 +40,12 @@ def pooled_down(membership: Ints, most: int) -> Ints:
     return membership * min(most, count) // count
 
 
+def in_proportion(weights: Floats, size: int) -> Ints:
+    """``size`` rows, each as often as its weight asks, to within one."""
+    passed = weights.cumsum()
+    return passed.searchsorted((np.arange(size) + 0.5) / size * passed[-1])
+
+
 def means_by(labels: Ints, values: Floats) -> Floats:
     """The mean of the values of each label, or 0 for one that has none."""
     return np.bincount(labels, values) / np.bincount(labels).clip(min=1)

@@ -13,4 +13,6 @@ def unit_sized(data: Snapshots) -> tuple[Snapshots, Frame]:
     centre = np.average([x.mean(axis=0) for x in data.points], axis=0, weights=data.sizes)
     squares = sum(((x - centre) ** 2).sum(axis=0) for x in data.points) / data.origin.scale**2
     frame = Frame(centre, data.origin.scale * (np.sqrt(np.mean(squares) / sum(data.sizes)) or 1.0))
-    return Snapshots([frame.to_model(x) for x in data.points], data.intervals), frame
+    points = [frame.to_model(x) for x in data.points]
+    scaled = Snapshots(points, data.intervals, masses=data.masses, growth_prior=data.growth_prior)
+    return scaled, frame

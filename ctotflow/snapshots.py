@@ -1,14 +1,14 @@
 """The input of every method: point clouds, each pooled over a time interval."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import as_numbers, as_points
+from ctotflow.checks import as_numbers, as_points, check_positive
 from ctotflow.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,6 +48,9 @@ class Snapshots:
         inverse_cdf: The law p(t) of observation times, if it is known not to be uniform. Either
             one function for the whole experiment, or one per snapshot for that interval alone.
             Each maps an array of probabilities to times.
+        masses: The population's total size in each snapshot, in any unit, for a fit with growth.
+            ``"counts"`` takes the numbers of points.
+        growth_prior: For such a fit, a rough rate per unit of time for each pooled point.
 
     >>> data = Snapshots([np.zeros((5, 2)), np.ones((8, 2))], intervals=[(0, 6), (6, 12)])
     >>> len(data), data.sizes, data.dimension, data.span
@@ -55,6 +58,8 @@ class Snapshots:
     """
 
     origin: "Origin | None" = None  # internal: what `ctotflow.read` knows beyond the points
+    masses: Floats | None = None
+    growth_prior: Floats | None = None
 
     def __init__(
         self,
@@ -62,6 +67,8 @@ class Snapshots:
         intervals: ArrayLike,
         *,
         inverse_cdf: InverseCdf | Sequence[InverseCdf] | None = None,
+        masses: ArrayLike | str | None = None,
+        growth_prior: ArrayLike | None = None,
     ) -> None:
         self.points = _check_points(points)
         self.intervals = check_intervals(intervals)
@@ -71,8 +78,12 @@ class Snapshots:
                 "Give one (start, end) for each snapshot."
             )
         self._inverse_cdfs = _per_interval(inverse_cdf, self.intervals)
-        for array in (*self.points, self.intervals):
-            array.flags.writeable = False
+        names = [f"snapshot {j}" for j in range(len(self))]
+        self.masses = None if masses is None else check_masses(masses, self.sizes, names)
+        self.growth_prior = None if growth_prior is None else _check_prior(growth_prior, self.sizes)
+        for array in (*self.points, self.intervals, self.masses, self.growth_prior):
+            if array is not None:
+                array.flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.points)
@@ -156,6 +167,33 @@ def check_intervals(intervals: ArrayLike) -> Floats:
                 "Each must start at or after the end of the one before."
             )
     return bounds
+
+
+def check_masses(masses: Any, sizes: Sequence[int], names: Sequence[str]) -> Floats:
+    if isinstance(masses, str) and masses == "counts":
+        return np.array(sizes, dtype=np.float64)
+    if isinstance(masses, Mapping) or np.ndim(np.asarray(masses, dtype=object)) != 1:
+        raise InputError(
+            f"masses must be a list with a number for each snapshot, or 'counts', not {masses!r}."
+        )
+    if len(given := list(masses)) != len(sizes):
+        lack = f", so none for {names[len(given)]}" if len(given) < len(sizes) else ""
+        raise InputError(
+            f"masses has {len(given)} values for {len(sizes)} snapshots{lack}. Give one for each."
+        )
+    for name, mass in zip(names, given, strict=True):
+        check_positive(f"In masses, the value for {name}", mass)
+    return np.array(given, dtype=np.float64)
+
+
+def _check_prior(prior: ArrayLike, sizes: Sequence[int]) -> Floats:
+    rates = as_numbers("growth_prior", prior)
+    if rates.shape != (sum(sizes),):
+        raise InputError(
+            f"growth_prior must hold one rate for each of the {sum(sizes):,} points, snapshots "
+            f"concatenated. Its shape is {rates.shape}."
+        )
+    return rates
 
 
 def _per_interval(

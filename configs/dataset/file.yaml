@@ -20,6 +20,8 @@ compensate: ${default:ctotflow.reading.read.read}
 components: ${default:ctotflow.reading.read.read}
 standardize: ${default:ctotflow.reading.read.read}
 drop_missing: ${default:ctotflow.reading.read.read}
+masses: ${default:ctotflow.reading.read.read}
+growth_prior: ${default:ctotflow.reading.read.read}
 sheet: ${default:ctotflow.reading.read.read}
 encoding: ${default:ctotflow.reading.read.read}
 decimal: ${default:ctotflow.reading.read.read}
@@ -45,6 +47,8 @@ load:
   components: ${..components}
   standardize: ${..standardize}
   drop_missing: ${..drop_missing}
+  masses: ${..masses}
+  growth_prior: ${..growth_prior}
   sheet: ${..sheet}
   encoding: ${..encoding}
   decimal: ${..decimal}

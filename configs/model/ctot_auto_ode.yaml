@@ -5,6 +5,7 @@ known_times: null  # a time for each point, in place of inferred ones; oracle gi
 tether: 4.0  # the rate of the pull back to the data, per half span; 0 for none
 tracking: 0.03  # further steps through the paths if they stray, as a share of steps; not for curves
 growth: false  # let mass be created and lost; see docs/growth.md
+growth_reach: null  # in radii of the data; a longer move becomes growth. By default, it is chosen
 coupling: optimal
 mix_times: true  # each batch holds pairs from many times
 sigma: 0.125  # the noise of the path, as a share of the population's own spread

@@ -15,11 +15,13 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 from ctotflow.analyses.stages import TINY, Stage, staged
 from ctotflow.arrays import Floats
 from ctotflow.errors import InputError, warn_of
 from ctotflow.model.landmarks import Landmarks
+from ctotflow.sampling import in_proportion
 
 # A fate is weighted by (late share / early share) to a power, within this factor of 1. The power is
 # its number of landmarks over CONSERVATION, up to CONSERVATION, since a small share is a rough one.
@@ -27,6 +29,7 @@ MOST_REWEIGHTING, CONSERVATION = 4, 10
 # In nats, for a label that vanishes altogether.
 STRONGEST_AVOIDANCE = 16
 NOTABLE_SHARE = 0.1
+DEAD_END = "(dies out)"
 
 Carry = Callable[[Floats, Floats, Floats], Floats]
 
@@ -36,6 +39,9 @@ def fates(
 ) -> pd.DataFrame:
     """A row for each of ``x``. ``kinds`` labels the landmarks."""
     labels = (kinds.codes[:, None] == np.arange(len(kinds.categories))).astype(np.float64)
+    names, is_doomed = kinds.categories, landmarks.is_doomed
+    if has_dead_end := is_doomed is not None and is_doomed.any():
+        labels, names = np.c_[labels * ~is_doomed[:, None], is_doomed], pd.Index([*names, DEAD_END])
     stages, edges = staged(landmarks, labels)
     last = stages[-1]
     if not labels[last.rows].any():
@@ -49,17 +55,19 @@ def fates(
         # A landmark whose own time is later has taken this step already.
         ahead = (landmarks.times[rows] > edges[k]) & np.isin(rows, stages[k + 1].rows)
         found[ahead] = chances[0][stages[k + 1].rows.searchsorted(rows[ahead])]
+        if has_dead_end:
+            found = np.where(labels[rows, -1:], labels[rows], found)
         chances.insert(0, found)
 
     _supply_new_types(landmarks, stages, chances, carry)
     early, late = _first_and_last(landmarks, stages, chances)
     weights = _conserving(early, late)
-    warn_of(_starved(landmarks, labels, kinds.categories, _reweighted(early, weights).mean(axis=0)))
+    warn_of(_starved(landmarks, labels, names, _reweighted(early, weights).mean(axis=0)))
 
     found, own_numbers = np.empty((len(x), labels.shape[1])), edges.searchsorted(times)
     for k in np.unique(own_numbers):
         found[own_numbers == k] = stages[k].average(chances[k], x[own_numbers == k])
-    return pd.DataFrame(_reweighted(found, weights), columns=kinds.categories)
+    return pd.DataFrame(_reweighted(found, weights), columns=names)
 
 
 def _avoidance(landmarks: Landmarks, labels: Floats) -> Floats:
@@ -68,7 +76,7 @@ def _avoidance(landmarks: Landmarks, labels: Floats) -> Floats:
     In many dimensions a point is its own nearest neighbour even after a step. That spares a lasting
     type the noise of others, but would let a type that is dying out linger to the end.
     """
-    groups = pd.DataFrame(labels).groupby(landmarks.membership)
+    groups = _by_snapshot(landmarks, labels)
     shares, errors = groups.mean().to_numpy(), groups.sem().fillna(0).to_numpy()
     decline = 1 - (shares[-1] + errors[-1]) / ((shares - errors).max(axis=0) + TINY)
     return labels @ (STRONGEST_AVOIDANCE * decline.clip(0, 1) ** 2)
@@ -126,7 +134,18 @@ def _first_and_last(
     for stage, part in zip(stages, chances, strict=True):
         if (rows := stage.rows[stage.on_time & (first | last)[stage.rows]]).size:
             own[rows] = stage.average(part, landmarks.points[rows])
-    return own[first], own[last]
+    if landmarks.founders is None:
+        return own[first], own[last]
+    # The last snapshot as it would be without growth, and with those who died out.
+    weights, lost = landmarks.founders[last], np.eye(own.shape[1])[-1:]
+    dead = max(len(weights) - weights.sum(), 0) * np.any(landmarks.is_doomed)
+    return own[first], np.r_[own[last], lost][in_proportion(np.r_[weights, dead], len(weights))]
+
+
+def _by_snapshot(landmarks: Landmarks, labels: Floats) -> DataFrameGroupBy:
+    """The labels, weighted so that growth does not change their shares."""
+    weights = 1 if landmarks.founders is None else landmarks.founders[:, None]
+    return pd.DataFrame(labels * weights).groupby(landmarks.membership)
 
 
 def _conserving(early: Floats, late: Floats) -> Floats:
@@ -147,7 +166,7 @@ def _conserving(early: Floats, late: Floats) -> Floats:
 
 def _starved(landmarks: Landmarks, labels: Floats, names: pd.Index, fed: Floats) -> Iterator[str]:
     """Labels that are commonest in the last snapshot, and that hardly any early point reaches."""
-    shares = pd.DataFrame(labels).groupby(landmarks.membership).mean().to_numpy()
+    shares = _by_snapshot(landmarks, labels).mean().to_numpy()
     last = shares[-1]
     is_end = (last >= NOTABLE_SHARE) & (last == shares.max(axis=0))
     for kind in np.flatnonzero(is_end & (MOST_REWEIGHTING * fed < last)):

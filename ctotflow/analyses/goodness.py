@@ -4,8 +4,8 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
-from ctotflow.arrays import Floats
 from ctotflow.energy import energy_distance, energy_noise
 from ctotflow.errors import warn_of
 from ctotflow.model.dynamics import Dynamics
@@ -32,7 +32,8 @@ def _goodness_of_fit(dynamics: Dynamics, judges: Landmarks) -> tuple[float, floa
     """The share of the change between snapshots that the dynamics explain, and its noise.
 
     Points of each snapshot are carried from their own times to random times of the next. The score
-    is 1 less their energy distance to that snapshot, as a share of that of standing still.
+    is 1 less their energy distance to that snapshot, as a share of that of standing still. They
+    count by the mass that they have gained.
     """
     rng, points, times = np.random.default_rng(0), judges.points, judges.times
     members = (np.flatnonzero(judges.membership == j) for j in np.unique(judges.membership))
@@ -42,11 +43,14 @@ def _goodness_of_fit(dynamics: Dynamics, judges: Landmarks) -> tuple[float, floa
     movers = np.concatenate([before for before, _ in steps])
     # The times of other points are a fair draw, on whatever clock the model keeps.
     ends = np.concatenate([np.resize(times[after], len(before)) for before, after in steps])
-    arrivals: Floats = points.copy()
-    arrivals[movers] = dynamics.carry(points[movers], times[movers], ends, rng)
-    still, moved = (
-        sum(energy_distance(x[before], points[after]) for before, after in steps)
-        for x in (points, arrivals)
+    arrivals, gains = points.copy(), np.zeros(len(points))
+    arrivals[movers], gains[movers] = dynamics.weighed_carry(
+        points[movers], times[movers], ends, rng
+    )
+    still = sum(energy_distance(points[before], points[after]) for before, after in steps)
+    moved = sum(
+        energy_distance(arrivals[before], points[after], softmax(gains[before]))
+        for before, after in steps
     )
     noise = np.linalg.norm([energy_noise(points[before], points[after]) for before, after in steps])
     if still <= LEAST_CHANGE * noise:

@@ -1,16 +1,22 @@
 """The population at any time."""
 
 import numpy as np
+from scipy.special import softmax
 
 from ctotflow.arrays import Floats
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.landmarks import Landmarks
+from ctotflow.sampling import in_proportion
 
 
 def population(
     dynamics: Dynamics, landmarks: Landmarks, time: float, size: int, rng: np.random.Generator
 ) -> Floats:
-    """The landmarks seen nearest to ``time``, moved there, in the model's coordinates."""
-    chosen = np.resize(rng.permutation(landmarks.near(time)), size)
-    ends = np.full(size, time)
-    return dynamics.carry(landmarks.points[chosen], landmarks.times[chosen], ends, rng)
+    """The landmarks seen nearest to ``time``, moved there and drawn by the mass they gained."""
+    near = rng.permutation(landmarks.near(time))
+    chosen = np.resize(near, max(size, len(near)) if dynamics.grows_unevenly else size)
+    starts, ends = landmarks.times[chosen], np.full(len(chosen), time)
+    points, gains = dynamics.weighed_carry(landmarks.points[chosen], starts, ends, rng)
+    if not dynamics.grows_unevenly:
+        return points
+    return points[rng.permutation(in_proportion(softmax(gains), size))]

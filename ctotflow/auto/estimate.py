@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ctotflow.arrays import Floats
+from ctotflow.auto.growth.estimate import check_growth
 from ctotflow.auto.inference import TimeInference
 from ctotflow.errors import warn_of
 from ctotflow.model.coordinates import Coordinates
@@ -43,18 +44,22 @@ class TimeEstimates:
         return progress_of(x, self.progress_clock, self.coordinates)
 
 
-def estimate_times(data: Snapshots) -> TimeEstimates:
+def estimate_times(data: Snapshots, *, growth: bool = False) -> TimeEstimates:
     """Give each point a mean time and a 90% interval, as ``ctot_auto_ode`` does, with no network.
 
     The interval is narrow where position fixes time, and wide where snapshots overlap. If the
     recorded times prove noisy, a point's time may lie outside its snapshot's interval.
 
+    Args:
+        growth: Allow for it, as `fit` does: more of a growing kind is seen late in an interval.
+
     Warns:
         ReliabilityWarning: If the data leave the times in doubt.
     """
     check_snapshots(data)
+    check_growth(growth, None)
     scaled, scaling = unit_sized(data)
-    inference = TimeInference(scaled)
+    inference = TimeInference(scaled, growth)
     timing = inference.infer("auto")
     warn_of(timing.diagnostics["warnings"])
     return TimeEstimates(

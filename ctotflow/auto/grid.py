@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from ctotflow.arrays import Floats, Ints
 from ctotflow.snapshots import Snapshots
@@ -76,6 +76,11 @@ class Grid:
         )
         gaps = np.pad(starts[1:] - ends[:-1], 1)
         return np.maximum(gaps[:-1], gaps[1:]) / (ends - starts)
+
+    def tilted(self, log_mass: Floats) -> "Grid":
+        """With more points recorded in the cells in which the population is larger."""
+        weights = softmax(np.where(self.recorded > 0, log_mass, -np.inf), axis=1) * self.recorded
+        return Grid(self.edges, weights / weights.sum(axis=1, keepdims=True))
 
     def refined(self, parts: int) -> "Grid":
         cells = len(self.times)

@@ -5,6 +5,8 @@ than its share would give it. Otherwise a rare one would be lost in a batch, and
 """
 
 import warnings
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -27,20 +29,73 @@ RARE_SHARE, RARE_LEAVING = 0.05, 0.4
 # Its count in a snapshot may miss its usual share by this much, and by three standard errors more.
 DRIFT = 0.2
 FEWEST_PER_SLICE = 3
+# A valley is sought around groups that lose under this factor times the share of a usual cluster.
+VALLEY_LEAVING = 0.2
+
+# Whether few points lie between two choices of clusters.
+Valley = Callable[[np.ndarray, np.ndarray], bool]
 
 
 def lasting_groups(points: Floats, membership: Ints) -> Ints:
     """The group of each point. They are all 0 unless there are several."""
-    rows = _with_rare(points, membership)
-    links = neighbours.graph(points[rows], neighbours.few_neighbours(len(rows)))
-    centres = _centres(points[rows], neighbours.averaging(links))
-    clusters = _assigned(points, centres)
-    slices = pooled_down(membership, MOST_SLICES)
-    counts = np.zeros((clusters.max() + 1, slices.max() + 1))
-    np.add.at(counts, (clusters, slices), 1)
-    contacts = neighbours.links_between(links, clusters[rows], len(counts))
-    places = points[np.unique(clusters, return_index=True)[1]]
-    return _merged(counts, contacts, cdist(places, places))[clusters]
+    clusters = Clusters.of(points, membership)
+    return clusters.merged(steady=True)[clusters.labels]
+
+
+class Clusters(NamedTuple):
+    """Many small clusters, which groups are made of.
+
+    Attributes:
+        labels: The cluster of each point.
+        counts: The points of each cluster in each snapshot, or slice of snapshots.
+        contacts: How many links of neighbours join each two.
+        distances: Between one point of each.
+    """
+
+    labels: Ints
+    counts: Floats
+    contacts: Floats
+    distances: Floats
+
+    @classmethod
+    def of(cls, points: Floats, membership: Ints) -> "Clusters":
+        rows = _with_rare(points, membership)
+        links = neighbours.graph(points[rows], neighbours.few_neighbours(len(rows)))
+        labels = _assigned(points, _centres(points[rows], neighbours.averaging(links)))
+        slices = pooled_down(membership, MOST_SLICES)
+        counts = np.zeros((labels.max() + 1, slices.max() + 1))
+        np.add.at(counts, (labels, slices), 1)
+        contacts = neighbours.links_between(links, labels[rows], len(counts))
+        places = points[np.unique(labels, return_index=True)[1]]
+        return cls(labels, counts, contacts, cdist(places, places))
+
+    def merged(self, *, steady: bool, is_valley: Valley = lambda *_: False) -> Ints:
+        """The group of each cluster. Groups lie apart and, if ``steady``, keep their shares.
+
+        The smallest that does not is joined to its neighbour, until none is left. One with somewhat
+        more links still lies apart if there ``is_valley`` between the two.
+        """
+        _, counts, contacts, distances = self
+        groups, usual = np.arange(len(counts)), 1 - contacts.trace() / contacts.sum()
+        while groups.any():
+            members = np.eye(groups.max() + 1)[groups]
+            sizes, links = members.T @ counts, members.T @ contacts @ members
+            leaving, totals = links - np.diag(links.diagonal()), sizes.sum(axis=1)
+            factors = np.where(totals < RARE_SHARE * totals.sum(), RARE_LEAVING, MOST_LEAVING)
+            allowed = factors * usual**2 * links.sum(axis=1)
+            # The largest group is whatever the others leave.
+            allowed[totals.argmax()] = np.inf
+            is_apart = leaving.sum(axis=1) < allowed
+            is_near = leaving.sum(axis=1) < VALLEY_LEAVING * usual * links.sum(axis=1)
+            for group in np.flatnonzero(is_near & ~is_apart):
+                is_apart[group] = is_valley(groups == group, groups == leaving[group].argmax())
+            if (is_sound := is_apart & (not steady or _is_steady(sizes))).all():
+                break
+            worst = np.where(is_sound, np.inf, totals).argmin()
+            gaps = np.where(groups == worst, np.inf, distances[groups == worst].min(axis=0))
+            partner = leaving[worst].argmax() if leaving[worst].any() else groups[gaps.argmin()]
+            groups = np.unique(np.where(groups == worst, partner, groups), return_inverse=True)[1]
+        return groups
 
 
 def _with_rare(points: Floats, membership: Ints) -> Ints:
@@ -67,27 +122,6 @@ def _assigned(points: Floats, centres: Floats) -> Ints:
     lifted = np.c_[centres, np.sqrt(handicaps)]
     likeliest = neighbours.nearest(lifted, np.pad(points, ((0, 0), (0, 1))), 1)[1][:, 0]
     return np.unique(likeliest, return_inverse=True)[1]
-
-
-def _merged(counts: Floats, contacts: Floats, distances: Floats) -> Ints:
-    """Join the smallest cluster that is no lasting group to its neighbour, until none is left."""
-    groups, usual = np.arange(len(counts)), 1 - contacts.trace() / contacts.sum()
-    while groups.any():
-        members = np.eye(groups.max() + 1)[groups]
-        sizes, links = members.T @ counts, members.T @ contacts @ members
-        leaving = links - np.diag(links.diagonal())
-        is_rare = sizes.sum(axis=1) < RARE_SHARE * sizes.sum()
-        allowed = np.where(is_rare, RARE_LEAVING, MOST_LEAVING) * usual**2 * links.sum(axis=1)
-        # The largest group is whatever the others leave.
-        allowed[sizes.sum(axis=1).argmax()] = np.inf
-        is_sound = _is_steady(sizes) & (leaving.sum(axis=1) < allowed)
-        if is_sound.all():
-            break
-        worst = np.where(is_sound, np.inf, sizes.sum(axis=1)).argmin()
-        gaps = np.where(groups == worst, np.inf, distances[groups == worst].min(axis=0))
-        partner = leaving[worst].argmax() if leaving[worst].any() else groups[gaps.argmin()]
-        groups = np.unique(np.where(groups == worst, partner, groups), return_inverse=True)[1]
-    return groups
 
 
 def _is_steady(counts: Floats) -> Floats:

@@ -16,6 +16,7 @@ from ctotflow.auto.em import MOST_STRAYS, improve
 from ctotflow.auto.evidence import find_trusted_curves
 from ctotflow.auto.grid import Grid
 from ctotflow.auto.groups import lasting_groups
+from ctotflow.auto.growth.estimate import GrowthEstimate
 from ctotflow.auto.isolation import isolation
 from ctotflow.auto.order import ORDERED_POINTS, Order
 from ctotflow.auto.population import SHORT_STRIDE, Population, Weighted
@@ -80,11 +81,12 @@ class TimeInference:
     Attributes:
         rows: A fair sample of the points.
         is_held: Whether each point is kept from Steps 2 and 3, to judge the flow.
+        growth: If it is asked for, how the population grows.
     """
 
     # The matrices are small, and one thread sums in one order.
     @threadpool_limits.wrap(1)
-    def __init__(self, data: Snapshots) -> None:
+    def __init__(self, data: Snapshots, growth: bool = False, reach: float | None = None) -> None:
         self.data, self.membership, pooled = data, data.membership, data.pooled
         check_no_fill_value(pooled, self.membership)
         self.rows = rows = random_rows(self.membership, FITTED_POINTS)
@@ -94,8 +96,21 @@ class TimeInference:
         self.points = self.frame.to_model(pooled).round(DECIMALS)
         self.clock = EvenClock.of(data.intervals)
         self.grid = Grid.of(data, self.clock)
+        self.growth = self.pedigree = None
+        if growth:
+            middles = self.grid.recorded @ self.clock.to_user(self.grid.times)
+            self.growth = GrowthEstimate.of(data, self.points, self.stages, middles, reach)
+            self.pedigree = self.growth.pedigree
+            if data.masses is not None:
+                self.grid = self.grid.tilted(
+                    self.growth.log_mass(self.clock.to_user(self.grid.times))
+                )
         self.coarse = self.grid.pooled(pooled_down(np.arange(len(data)), MOST_STAGES), data.sizes)
-        self.groups = lasting_groups(self.points, self.membership)
+        self.groups = (
+            self.pedigree.lineages
+            if self.pedigree
+            else lasting_groups(self.points, self.membership)
+        )
         self.ordered = few = random_rows(self.membership, ORDERED_POINTS)
         self.order = Order.of(self.points[few], self.membership[few], self.grid.midpoints, changing)
         instants = self.grid.recorded @ self.clock.to_user(self.grid.times)
@@ -108,8 +123,13 @@ class TimeInference:
         check_choice("timing", timing, TIMINGS)
         if timing == "chain":
             return self.given(infer_times(self.data).times, timing)
-        if timing == "trend":
-            return self._finish(self._by_trend(), {"timing": timing}, [])
+        if self.pedigree and timing == "curves":
+            raise InputError(
+                "Parts of this population grow at different rates, and curves keep their shares. "
+                "Leave out timing=curves, or growth."
+            )
+        if timing == "trend" or self.pedigree:
+            return self._finish(self._by_trend(), {"timing": "trend"}, [])
         sample = self._sample(np.ones(len(self.points), bool))
         # Curves cannot jump, and would take a rare group for strays.
         jumps = reliability.breaks(self.data.intervals, self.order.contacts)
@@ -146,7 +166,11 @@ class TimeInference:
 
     def landmarks(self, timing: Timing) -> Landmarks:
         rows = self.rows
-        return Landmarks(rows, self.points[rows], timing.draws[rows], self.membership[rows])
+        kept = Landmarks(rows, self.points[rows], timing.draws[rows], self.membership[rows])
+        if not self.pedigree:
+            return kept
+        founders = np.concatenate([len(shares) * shares for shares in self.pedigree.founders])
+        return kept._replace(founders=founders[rows], is_doomed=self.pedigree.is_doomed[rows])
 
     def judges(self, timing: Timing) -> Landmarks:
         """The points that were held out."""
@@ -187,7 +211,11 @@ class TimeInference:
 
     def _by_trend(self) -> _Fit:
         progress = self.clock.to_model(self.progress)
-        trend = Trend.fit(self.grid, self.membership, self.groups, self.score, progress)
+        families = self.pedigree.families if self.pedigree else self.groups
+        trend = Trend.fit(self.grid, self.membership, self.groups, self.score, progress, families)
+        if self.growth and self.pedigree:
+            lengths = np.diff(self.data.intervals)[self.membership, 0]
+            trend = trend.growing(self.pedigree.slopes(self.growth.stage_times) * lengths)
         noise = np.random.default_rng(DRAW_SEED).standard_normal(len(self.points))
         lower, upper = trend.times(-NORMAL_UPPER), trend.times(NORMAL_UPPER)
         mean, draws = trend.mean_times(), trend.times(noise)
@@ -205,13 +233,19 @@ class TimeInference:
     def _weighted(self, weights: Callable[[Ints], Floats], stride: float) -> Population:
         parts = []
         for group in range(self.groups.max() + 1):
-            rows = self._rows((self.groups == group) & ~self.is_held)
-            parts.append(Weighted(self.points[rows], weights(rows), np.mean(self.groups == group)))
-        return Population.of_weights(self.coarse, parts, stride)
+            rows = self._rows((is_member := self.groups == group) & ~self.is_held)
+            own = weights(rows)
+            if self.growth and self.pedigree:
+                own = self.growth.conserved(is_member, rows, own)
+            parts.append(Weighted(self.points[rows], own, is_member.mean()))
+        scatter = self.pedigree.scatter if self.pedigree else None
+        return Population.of_weights(self.coarse, parts, stride, scatter)
 
     def _finish(self, fit: _Fit, facts: dict[str, Any], cautions: list[str]) -> Timing:
         times, lower, upper, draws = fit.times
         cautions = [*cautions, *reliability.of_snapshots(self.data, self.order, fit.fills)]
+        if self.growth:
+            facts, cautions = facts | self.growth.facts, [*cautions, *self.growth.cautions]
         diagnostics = {**facts, **fit.facts, "warnings": cautions}
         apart = isolation(self.points, times, self.membership, self.ordered)
         per_point = PerPoint(times, lower, upper, self.progress, apart)

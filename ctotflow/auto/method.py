@@ -7,6 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ctotflow.analyses.goodness import with_goodness
+from ctotflow.auto.growth.estimate import check_growth, unexplained_growth
 from ctotflow.auto.inference import TIMINGS, TimeInference
 from ctotflow.auto.population import Population
 from ctotflow.auto.steering import SteeredField, steer_mean, steer_spread
@@ -22,6 +23,7 @@ from ctotflow.snapshots import Snapshots
 from ctotflow.step2_population.pairs import Pairs
 from ctotflow.step3_field.flow_matching import Training
 from ctotflow.step3_field.method import Method, divergence
+from ctotflow.step3_field.rates import with_growth
 from ctotflow.step3_field.trainer import one_torch_thread
 
 # Pairs may overhang the span by this share of the stride, and are then cut short. Otherwise the
@@ -38,33 +40,42 @@ class AutoFlow(Training, Method):
     known_times: Sequence[float] | None
     tracking: float = field(default=0.0, kw_only=True)
     growth: bool = field(default=False, kw_only=True)
+    growth_reach: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("timing", self.timing, TIMINGS)
         check_positive("tether", self.tether, or_zero=True)
         check_positive("tracking", self.tracking, or_zero=True)
+        check_growth(self.growth, self.growth_reach)
 
     def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model | NumericalError]:
-        inference = TimeInference(data)
+        inference = TimeInference(data, self.growth, self.growth_reach)
         if self.known_times is None:
             timing = inference.infer(self.timing)
         else:
             timing = inference.given(self.known_times, "known")
-        warn_of(timing.diagnostics["warnings"])
+        points, growth = inference.points, inference.growth
         with threadpool_limits(1):
-            population = timing.population()
+            if not growth:
+                timing.diagnostics["warnings"] += unexplained_growth(data, points, inference.stages)
+            warn_of(timing.diagnostics["warnings"])
+            population, descents = timing.population(), growth and growth.descents(points)
         training = replace(self, path=self.path.scaled(population.noise_scale))
         learned = training.learn(_Strides(population).sample, data.dimension, seeds)
+        landmarks, judges = inference.landmarks(timing), inference.judges(timing)
         for seed, (network, losses) in zip(seeds, learned, strict=True):
             if error := divergence(losses):
                 yield error
                 continue
             try:
-                dynamics = Dynamics(
-                    self._held_to(population, network, training.path.sigma, seed), inference.clock
-                )
-                diagnostics = with_goodness(timing.diagnostics, dynamics, inference.judges(timing))
+                held = self._held_to(population, network, training.path.sigma, seed)
+                dynamics = Dynamics(held, inference.clock)
+                if growth:
+                    dynamics = with_growth(
+                        dynamics, growth.times, growth.levels, descents, self, seed
+                    )
+                diagnostics = with_goodness(timing.diagnostics, dynamics, judges)
             except NumericalError as failure:
                 yield failure
                 continue
@@ -75,9 +86,10 @@ class AutoFlow(Training, Method):
                 losses=losses,
                 infers_times=True,
                 **timing.per_point._asdict(),
-                landmarks=inference.landmarks(timing),
+                landmarks=landmarks,
                 progress_clock=timing.progress_clock,
                 diagnostics=diagnostics,
+                growth_rate=dynamics.rate(points, timing.per_point.times) if growth else None,
             )
 
     def _held_to(

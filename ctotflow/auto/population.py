@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
 from ctotflow.arrays import Floats
 from ctotflow.auto.curves import Curves
@@ -18,7 +19,7 @@ ROWS, FEWEST_ROWS = 1_024, 64
 SHORT_STRIDE = 1 / 16
 # Below about this many points, a network would learn the accidents of the sample.
 AMPLE_POINTS = 2_500
-MOST_COARSENESS = 13
+MOST_COARSENESS, MOST_SCATTERS = 13, 6
 LEAST_NOISE_SCALE = 0.01
 
 
@@ -60,16 +61,26 @@ class Population:
         return cls(curves.grid, clouds, SHORT_STRIDE, noise_scale, is_smooth=True)
 
     @classmethod
-    def of_weights(cls, grid: Grid, groups: Sequence[Weighted], stride: float) -> "Population":
-        """A row keeps its group in every cell, and a rare group has more than its share of rows."""
+    def of_weights(
+        cls, grid: Grid, groups: Sequence[Weighted], stride: float, scatter: float | None = None
+    ) -> "Population":
+        """A row keeps its group in every cell, and a rare group has more than its share of rows.
+
+        Args:
+            scatter: If the groups are lineages that grow, the deviation within a small cluster. It
+                bounds the noise, since a path must keep to its own kind to get its own rate.
+        """
         rng = np.random.default_rng(0)
         parts = [_clouds(grid, group, rng) for group in groups]
+        if scatter is not None:
+            parts = [_curved(grid, *pair) for pair in zip(parts, groups, strict=True)]
         clouds = np.hstack(parts)
         spread = max(float(np.sqrt(clouds.var(axis=1).mean())), LEAST_NOISE_SCALE)
         sparseness = (AMPLE_POINTS / sum(len(group.points) for group in groups)) ** 2
         coarseness = min(MOST_COARSENESS, (clouds.shape[2] / 8) ** 0.5 + sparseness)
+        widest = np.inf if scatter is None else max(MOST_SCATTERS * scatter, LEAST_NOISE_SCALE)
         mixed = clouds[:, rng.permutation(clouds.shape[1])]
-        return cls(grid, mixed, stride, spread * coarseness, False, max(sparseness, 1))
+        return cls(grid, mixed, stride, min(spread * coarseness, widest), False, max(sparseness, 1))
 
 
 def _clouds(grid: Grid, group: Weighted, rng: np.random.Generator) -> Floats:
@@ -88,6 +99,19 @@ def _clouds(grid: Grid, group: Weighted, rng: np.random.Generator) -> Floats:
         ahead = (grid.times[outer] - grid.times[end]) / (grid.times[inner] - grid.times[end])
         clouds[outer] = clouds[end] + ahead[:, None, None] * (clouds[inner] - clouds[end]).mean(0)
     return clouds
+
+
+def _curved(grid: Grid, clouds: Floats, group: Weighted) -> Floats:
+    """Bend each bridge, so that its middle lies on a cubic through the snapshots' means."""
+    known = np.flatnonzero(group.weights.sum(axis=0))
+    knots = np.intersect1d(grid.cell_of(grid.midpoints), range(known[0], known[-1] + 1))
+    if len(knots) < 3:
+        return clouds
+    means, times = clouds.mean(axis=1), grid.times
+    slopes = np.gradient(means[knots], times[knots], axis=0)
+    misses = CubicHermiteSpline(times[knots], means[knots], slopes)(times) - means
+    passed = np.interp(times, times[known], np.arange(len(known))) % 1
+    return clouds + (4 * passed * (1 - passed))[:, None, None] * misses[:, None]
 
 
 def _bridge(before: Floats, after: Floats, times: Floats) -> Floats:

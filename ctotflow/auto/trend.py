@@ -9,7 +9,7 @@ If the score is time plus noise, ρ is the deviation of the snapshot's times ove
 which shows in how much neighbouring snapshots overlap.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -28,6 +28,8 @@ COSINES = 7
 # In Step 2, a gap of g intervals divides the ρ of the snapshots beside it by 1 + g·(a + b·d/n),
 # for n points in d dimensions.
 GAP_DOUBT, SPARSE_DOUBT = 0.35, 50
+# A steeper change within an interval was not measured, but is the mark of a sudden event.
+MOST_TILT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Trend:
         correlations: ρ, if the snapshot fills its interval.
         usual: ρ at the precision that the snapshots have on average.
         fills: The share of its interval that the snapshot seems to fill.
+        tilts: The log of the factor by which its kind outgrows the others within the interval.
     """
 
     grid: Grid
@@ -47,6 +50,7 @@ class Trend:
     correlations: Floats
     usual: Floats
     fills: Floats
+    tilts: Floats | None = None
 
     @classmethod
     def fit(
@@ -56,19 +60,29 @@ class Trend:
         groups: Ints,
         score: Floats,
         progress: Floats,
+        families: Ints,
     ) -> "Trend":
-        """Each lasting group is timed by itself. ``progress`` is on the grid's clock."""
-        ranks = pd.Series(score.round(9)).groupby([groups, membership])
+        """Each of the ``groups`` is timed by itself, and each of its ``families`` is ranked so.
+
+        ``progress`` is on the grid's clock.
+        """
+        ranks = pd.Series(score.round(9)).groupby([families, membership])
         scores = ndtri((ranks.rank() - 0.5) / ranks.transform("size")).to_numpy()
-        correlations, usual, fills = np.empty((3, len(score)))
+        (correlations, usual), fills = np.zeros((2, len(score))), np.ones(len(score))
         for rows in (groups == group for group in np.unique(groups)):
-            own = membership[rows]
+            if not np.ptp(own := membership[rows]):
+                continue
             precisions = _precisions(grid, own, score[rows])
             correlations[rows] = (grid.deviations * precisions)[own]
             usual[rows] = grid.deviations[own] * precisions.mean()
             fills[rows] = _fills(grid, own, progress[rows])[own]
         correlations, usual = np.minimum([correlations, usual], MOST_CORRELATION)
         return cls(grid, membership, scores, correlations, usual, fills)
+
+    def growing(self, slopes: Floats) -> "Trend":
+        """With more of a growing kind seen late. ``slopes`` are gains over a whole interval."""
+        tilts = slopes.clip(-MOST_TILT, MOST_TILT)
+        return replace(self, tilts=np.where(np.abs(tilts) < 1e-6, 1e-6, tilts))
 
     @property
     def certainties(self) -> Floats:
@@ -79,6 +93,8 @@ class Trend:
         """The time of each point for a given ξ."""
         rho = self.certainties
         shares = ndtr(rho * self.scores + np.sqrt(1 - rho**2) * noise)
+        if self.tilts is not None:
+            shares = np.log1p(shares * np.expm1(self.tilts)) / self.tilts
         return self.grid.recorded_by(self.membership, shares)
 
     def mean_times(self) -> Floats:
@@ -100,8 +116,13 @@ class Trend:
             # A snapshot of no width must fall in one cell, even if its middle is on an edge.
             stretched = middle + (edges - middle - 1e-3) / self.fills[own].clip(min=1e-6) + 1e-3
             shares = np.interp(stretched, grid.edges, np.r_[0, grid.recorded[j].cumsum()]).round(9)
-            passed = _passed(shares, ndtr(self.scores[own]), self.usual[own] * trust[j])
-            weights[membership == j] = np.diff(passed).clip(min=0)
+            grown, thinning = shares, 1.0
+            if self.tilts is not None:
+                # Growth tells when a point was seen, but the clouds are to be without it.
+                grown = np.expm1(self.tilts[own] * shares) / np.expm1(self.tilts[own])
+                thinning = np.diff(shares) / np.diff(grown).clip(min=1e-12)
+            passed = _passed(grown, ndtr(self.scores[own]), self.usual[own] * trust[j])
+            weights[membership == j] = np.diff(passed).clip(min=0) * thinning
         return weights
 
 

@@ -5,5 +5,13 @@ from ctotflow.baselines.enot import Enot
 from ctotflow.baselines.mfm import MetricFlowMatching
 from ctotflow.baselines.pseudotime import slingshot
 from ctotflow.baselines.trajectorynet import TrajectoryNet
+from ctotflow.baselines.unbalanced import UnbalancedFlow
 
-__all__ = ["Enot", "MetricFlowMatching", "TrajectoryNet", "classifier_times", "slingshot"]
+__all__ = [
+    "Enot",
+    "MetricFlowMatching",
+    "TrajectoryNet",
+    "UnbalancedFlow",
+    "classifier_times",
+    "slingshot",
+]

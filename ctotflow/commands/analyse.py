@@ -32,10 +32,14 @@ from ctotflow.report.copies import annotate_copy, prepare_copy
 
 
 def times(
-    files: list[Path], out: Path | None = None, overwrite: bool = False, **options: Any
+    files: list[Path],
+    out: Path | None = None,
+    overwrite: bool = False,
+    growth: bool = False,
+    **options: Any,
 ) -> None:
     with _drafted(files, out, overwrite, [TIMES], options) as draft:
-        draft.write_times(ct.estimate_times(draft.data))
+        draft.write_times(ct.estimate_times(draft.data, growth=growth))
 
 
 def fit(

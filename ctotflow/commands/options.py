@@ -58,6 +58,12 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--cofactor", type=float, metavar="C", help="for arcsinh(x / C); by default 150, or 5")
     add("--components", type=int, metavar="N", help="reduce more than N features to N, by PCA")
     add("--standardize", action="store_true", help="give every feature the same variance")
+    add = parser.add_argument_group("growth").add_argument
+    add("--growth", action="store_true", help="let cells divide and die")
+    add(
+        "--masses", metavar="SIZE", help="total sizes: 1 2 4, D0=1 D2=2, a column or counts", **MANY
+    )
+    add("--growth-prior", metavar="COLUMN", help="a rough rate for each row, per unit of time")
     _add_format(parser)
 
 
@@ -92,6 +98,8 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what to compute (paths, by default)").add_argument
     add("--times", nargs="+", metavar="TIME", help="where paths go on to, forward or backward")
     add("--population", nargs="+", metavar="TIME", help="the population at these times")
-    add("--velocity", action="store_true", help="the velocity of each point")
+    add(
+        "--velocity", action="store_true", help="the velocity of each point, and any rate of growth"
+    )
     add("--fates", metavar="COLUMN", help="each point's chance to end in each label of a column")
     _add_format(parser)

@@ -7,7 +7,7 @@ import yaml
 
 from ctotflow.errors import InputError
 
-TRAINING = ("model", "seed", "budget", "accelerator")
+TRAINING = ("model", "seed", "budget", "accelerator", "growth")
 
 
 def training(settings: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
@@ -19,7 +19,16 @@ def training(settings: Sequence[str], options: dict[str, Any]) -> dict[str, Any]
 def reading(options: dict[str, Any]) -> dict[str, Any]:
     """The options, with dictionaries where `ctotflow.read` takes them."""
     conditions = {name: _conditions(name, options.get(name, ())) for name in ("only", "skip")}
-    return {**options, **conditions, "mapping": _pairs("--map", options.get("mapping", ()))}
+    mapping, masses = _pairs("--map", options.get("mapping", ())), options.get("masses")
+    return {**options, **conditions, "mapping": mapping, "masses": masses and _masses(masses)}
+
+
+def _masses(items: Sequence[str]) -> Any:
+    """A word, numbers in the order of time, or a number for each label."""
+    if any("=" in item for item in items):
+        return {label: _value(text) for label, text in _pairs("--masses", items).items()}
+    values = list(map(_value, items))
+    return items[0] if len(items) == 1 and not isinstance(values[0], int | float) else values
 
 
 def _pairs(option: str, items: Sequence[str]) -> dict[str, str]:

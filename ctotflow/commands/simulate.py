@@ -21,6 +21,7 @@ from ctotflow.reading.features import coordinates, described
 from ctotflow.reading.formats.detection import ANNOTATED, format_of
 from ctotflow.reading.formats.opening import Format, explaining
 from ctotflow.reading.numerals import as_text
+from ctotflow.reading.observations import named_apart
 from ctotflow.reading.rows import unusable_rows
 from ctotflow.reading.table import MOST_ROWS, MOST_VALUES, Table, beside
 
@@ -64,6 +65,8 @@ def simulate(
             table = beside(ids, flow.fates(x, starts, fates, seed=seed).add_prefix("fate_"))
         elif velocity:
             table = beside(ids, _named(flow, flow.velocity(x, starts)).add_prefix("velocity_"))
+            if flow.dynamics.growth:
+                table = _with(table, "growth_rate", flow.growth(x, starts))
         else:
             table = _paths(flow, ids, x, starts, times, seed)
     if out:
@@ -133,10 +136,18 @@ def _paths(
     if not are_staggered and starts[0] != moments[0]:
         moments = np.r_[starts[0], moments]
     _check_output(len(ids) * len(moments), flow.coordinates.width)
-    paths = flow.simulate(x, moments, start=starts if are_staggered else None, seed=seed)
+    start = starts if are_staggered else None
+    paths = flow.simulate(x, moments, start=start, seed=seed)
     rows = ids.loc[ids.index.repeat(len(moments))].reset_index(drop=True)
     clock = pd.DataFrame({"time": np.tile(moments, len(ids))})
-    return beside(rows, beside(clock, _named(flow, paths.reshape(len(rows), -1))))
+    table = beside(rows, beside(clock, _named(flow, paths.reshape(len(rows), -1))))
+    if flow.dynamics.growth:
+        return _with(table, "mass", flow.mass(x, moments, seed, start=start).ravel())
+    return table
+
+
+def _with(table: pd.DataFrame, name: str, values: Floats) -> pd.DataFrame:
+    return table.assign(**named_apart({name: values}, table))
 
 
 def _moments(flow: Flow, texts: Sequence[str]) -> Floats:

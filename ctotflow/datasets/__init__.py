@@ -2,6 +2,7 @@
 
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.curves import Arch, Line, OpenCircle, Spiral, YShaped
+from ctotflow.datasets.growing import colonies, counted_series
 from ctotflow.datasets.harvests import series
 from ctotflow.datasets.own import own_file
 from ctotflow.datasets.real import bifurcation, embryoid_body, embryoid_body_phate, typhoon
@@ -19,6 +20,8 @@ __all__ = [
     "Valley",
     "YShaped",
     "bifurcation",
+    "colonies",
+    "counted_series",
     "embryoid_body",
     "embryoid_body_phate",
     "own_file",

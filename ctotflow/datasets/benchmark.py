@@ -2,11 +2,30 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from ctotflow.arrays import Floats
+from ctotflow.arrays import Floats, Ints
 from ctotflow.checks import check_whole
 from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots
+
+
+class Census(NamedTuple):
+    """What is known of a growing population.
+
+    Attributes:
+        times: The time of each of the ``marginals``.
+        totals: The population's size then.
+        kinds: The lasting kind of each point of each, if there are any.
+        rates: The true rate of each training point, if it is known.
+        training_kinds: Their kinds, if ``rates`` are exact and not only in proportion.
+    """
+
+    times: Floats
+    totals: Floats
+    kinds: Sequence[Ints] | None = None
+    rates: Floats | None = None
+    training_kinds: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +41,7 @@ class GroundTruth:
         by_snapshot: Whether ``marginals`` are held-out points of each snapshot, despite ``times``.
         left_out: The time of a snapshot that was left out. ``marginals`` are then the snapshot
             before it, and itself.
+        census: For a population that grows. It gives the times of ``marginals``.
     """
 
     marginals: Sequence[Floats]
@@ -29,6 +49,7 @@ class GroundTruth:
     paths: Floats | None = None
     by_snapshot: bool = False
     left_out: float | None = None
+    census: Census | None = None
 
     @property
     def is_pooled(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from ctotflow.datasets import real
 from ctotflow.datasets.benchmark import Benchmark
 from ctotflow.datasets.download import DataFile
+from ctotflow.datasets.growing import COUNTED
 from ctotflow.datasets.harvests import SERIES
 from ctotflow.datasets.own import checksum
 from ctotflow.errors import InputError
@@ -17,6 +18,7 @@ from ctotflow.errors import InputError
 ARCHIVE_2019 = "e032d864735b3aa42f7fec03ab381cad23bbd261a8915984eb1f1fa8bd018f18"
 PINNED: dict[str, list[DataFile]] = {
     "synthetic": [],
+    "colonies": [],
     "bifurcation": [real.BIFURCATION],
     "embryoid_body": [real.EMBRYOID_BODY],
     "embryoid_body_phate": real.EMBRYOID_BODY_PCS,
@@ -46,6 +48,8 @@ def at_hand(settings: Mapping[str, Any], load: Callable[[], Benchmark]) -> Editi
     files = PINNED.get(loader)
     if loader == "series" and settings.get("name") in SERIES:
         files = SERIES[settings["name"]].files
+    if loader == "counted_series" and settings.get("name") in COUNTED:
+        files = COUNTED[settings["name"]]
     if files is not None:
         return Edition(" ".join(str(file.sha256) for file in files))
     try:

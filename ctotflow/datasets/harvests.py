@@ -31,7 +31,9 @@ class Series(NamedTuple):
     arrange: Callable[..., tuple[Any, Any]]
 
 
-def _files(folder: str, parse: Callable[[io.BytesIO], Any], sums: dict[str, str]) -> list[DataFile]:
+def pinned_files(
+    folder: str, parse: Callable[[io.BytesIO], Any], sums: dict[str, str]
+) -> list[DataFile]:
     return [
         DataFile(f"{GITHUB}/{folder}/{name}", checksum, lambda content: parse(io.BytesIO(content)))
         for name, checksum in sums.items()
@@ -68,7 +70,7 @@ def _worm(matrix: Any, cells: Any) -> tuple[Floats, Any]:
 
 SERIES = {
     "eb5": Series(
-        _files(
+        pinned_files(
             "BasisResearch/wasserstein-residuals/70e098c7250e1f8ff2994bbce750a449d932bc25"
             "/data/RNA_PCA_5",
             np.load,
@@ -83,7 +85,7 @@ SERIES = {
     ),
     "eb50": Series(EMBRYOID_BODY_PCS, _eb50),
     "emt": Series(
-        _files(
+        pinned_files(
             "zhenyiizhang/CytoBridge-NeurIPS/db53686d95c8967418235e50a71e4e7fc5ea6403/data",
             pd.read_csv,
             {"emt.csv": "820eca0ca6a9b8c5aba970dda04052b2e2ea4489b712b948559fe5cd185a8294"},
@@ -91,7 +93,7 @@ SERIES = {
         lambda table: (table.drop(columns="samples"), table["samples"]),
     ),
     "semrau": Series(
-        _files(
+        pinned_files(
             "eliasventre/cardamom/08609c668b465d1b6cc46dd809d3e8c5396f810c"
             "/results_article/Semrau_network_analysis/Semrau/Data",
             np.loadtxt,
@@ -101,7 +103,7 @@ SERIES = {
         lambda panel: (np.log1p(panel[2:, 1:].T), _numbered(panel[0, 1:])),
     ),
     "guo": Series(
-        _files(
+        pinned_files(
             "JohnReid/DeLorean/f674d0739a670ab7846714f194ed84ef045b3dc7/data",
             _from_r,
             {"GuoDeLorean.rda": "ffed806ea15d57a237a1460df6c4e461ae7dc28dbd08b1e6d380c8b7eba5bbba"},
@@ -109,7 +111,7 @@ SERIES = {
         lambda parts: (parts["guo.expr"].T, _numbered(parts["guo.cell.meta"]["obstime"])),
     ),
     "worm": Series(
-        _files(
+        pinned_files(
             "cole-trapnell-lab/monocle3/1336cc97d053d46322148947a3375e2beb2f8652"
             "/inst/extdata/worm_embryo",
             _from_r,

@@ -63,10 +63,12 @@ def time_scores(times: Floats, benchmark: Benchmark) -> dict[str, float]:
     return scores
 
 
-def cloud_scores(predicted: Floats, observed: Floats) -> dict[str, float]:
+def cloud_scores(
+    predicted: Floats, observed: Floats, weights: Floats | None = None
+) -> dict[str, float]:
     return {
-        "wasserstein": wasserstein(predicted, observed),
-        "energy": energy_distance(predicted, observed),
+        "wasserstein": wasserstein(predicted, observed, weights),
+        "energy": energy_distance(predicted, observed, weights),
     }
 
 

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import softmax
 
 from ctotflow.arrays import Floats
 from ctotflow.datasets import Benchmark, GroundTruth
 from ctotflow.errors import InputError, NumericalError
+from ctotflow.evaluation.census import census_scores, rate_scores
 from ctotflow.evaluation.metrics import cloud_scores, correlations, dtw, times_from_paths
 from ctotflow.flow import Flow
 from ctotflow.machine import usable_cores
@@ -26,6 +29,7 @@ DIVERGED_EXTENTS = 1_000
 class Simulation(NamedTuple):
     paths: Floats  # (particles, PATH_STEPS + 1, d)
     populations: Floats  # (test times, particles, d)
+    masses: Floats | None = None  # (test times, particles), if they differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,8 @@ def score(flow: Flow, benchmark: Benchmark, seed: int, test_points: int | None =
     truth = benchmark.truth.capped(test_points)
     if not all(map(len, truth.marginals)):
         raise InputError("The dataset has no test points to score. Raise dataset.test_share.")
+    if truth.census:
+        return _score_census(flow, replace(benchmark, truth=truth), seed)
     if truth.left_out is not None:
         return _score_left_out(flow, replace(benchmark, truth=truth), seed)
     if truth.is_pooled:
@@ -89,7 +95,35 @@ def _score_left_out(flow: Flow, benchmark: Benchmark, seed: int) -> Score:
     with one_torch_thread():
         paths = flow.simulate(start, times, seed=seed)
     _check_extent(paths, benchmark.snapshots.pooled)
-    return Score(cloud_scores(paths[:, -1], target), paths, flow.times)
+    masses = uneven_masses(flow, start, times, seed)
+    metrics = cloud_scores(paths[:, -1], target, None if masses is None else masses[:, -1])
+    return Score(metrics, paths, flow.times)
+
+
+def _score_census(flow: Flow, benchmark: Benchmark, seed: int) -> Score:
+    """Carry the first marginal, with equal weights, to the times of the others."""
+    data, (start, *targets), census = (
+        benchmark.snapshots,
+        benchmark.truth.marginals,
+        benchmark.truth.census,
+    )
+    assert census is not None
+    scored = np.interp(census.times, data.intervals.mean(axis=1), instants(flow, data))
+    even = np.linspace(scored[0], scored[-1], PATH_STEPS + 1)
+    times = np.union1d(even, scored)
+    with one_torch_thread():
+        states, masses = flow.simulate(start, times, seed=seed), flow.mass(start, times, seed)
+    _check_extent(states, data.pooled)
+    paths, masses = states[:, times.searchsorted(scored)], masses[:, times.searchsorted(scored)]
+    metrics = census_scores(paths, masses, targets, census) | rate_scores(flow.growth_rate, census)
+    return Score(metrics, states[:, times.searchsorted(even)], flow.times)
+
+
+def uneven_masses(flow: Flow, start: Floats, times: Floats, seed: int) -> Floats | None:
+    if not flow.dynamics.grows_unevenly:
+        return None
+    with one_torch_thread():
+        return flow.mass(start, times, seed)
 
 
 def _score_pooled(flow: Flow, data: Snapshots, tests: Sequence[Floats], seed: int) -> Score:
@@ -102,11 +136,13 @@ def _score_pooled(flow: Flow, data: Snapshots, tests: Sequence[Floats], seed: in
     frame = flow.coordinates.frame
     now, x = times[0][KDTree(data.points[0]).query(first)[1]], frame.to_model(first)
     earliest, distances = first[now <= np.quantile(now, 0.2)], []
+    gains = np.zeros(len(x))
     with one_torch_thread():
         for later, test in zip(times[1:], tests[1:], strict=True):
             then = rng.choice(later, len(x))
-            x, now = flow.dynamics.carry(x, now, then, rng), then
-            distances.append(wasserstein(frame.to_user(x), test))
+            (x, gained), now = flow.dynamics.weighed_carry(x, now, then, rng), then
+            gains += gained
+            distances.append(wasserstein(frame.to_user(x), test, softmax(gains)))
         paths = flow.simulate(earliest, np.linspace(*flow.span, PATH_STEPS + 1), seed=seed)
     _check_extent(paths, data.pooled)
     return Score({"wasserstein": float(np.mean(distances))}, paths, flow.times)
@@ -119,16 +155,21 @@ def simulate(flow: Flow, benchmark: Benchmark, start: Floats, seed: int) -> Simu
     steps = PATH_STEPS, len(benchmark.truth.marginals) - 1
     even, scored = (np.arange(n + 1) / n for n in steps)
     shares = np.union1d(even, scored)
+    times = np.interp(shares, [0, 1], flow.span)
     with one_torch_thread():
-        states = flow.simulate(start, np.interp(shares, [0, 1], flow.span), seed=seed)
+        states = flow.simulate(start, times, seed=seed)
     _check_extent(states, benchmark.snapshots.pooled)
     paths, populations = (states[:, shares.searchsorted(part)] for part in (even, scored))
-    return Simulation(paths, populations.swapaxes(0, 1))
+    if (masses := uneven_masses(flow, start, times, seed)) is not None:
+        masses = masses[:, shares.searchsorted(scored)].T
+    return Simulation(paths, populations.swapaxes(0, 1), masses)
 
 
 def errors(simulation: Simulation, truth: GroundTruth) -> dict[str, float]:
+    clouds = simulation.populations[1:], truth.marginals[1:]
+    weights = repeat(None) if simulation.masses is None else simulation.masses[1:]
     with ThreadPoolExecutor(usable_cores()) as pool:
-        distances = list(pool.map(wasserstein, simulation.populations[1:], truth.marginals[1:]))
+        distances = list(pool.map(wasserstein, *clouds, weights))
     metrics = {"wasserstein": float(np.mean(distances))}
     if truth.paths is not None:
         metrics["dtw"] = dtw(simulation.paths, truth.paths)

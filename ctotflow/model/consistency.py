@@ -44,7 +44,7 @@ def _verdicts(model: Model) -> Iterator[tuple[str, object]]:
             _is_finite(normalization(np.ones((1, len(normalization.inputs)))), (1, width)),
         )
     if model.landmarks:
-        (rows, points, times, _), source = model.landmarks, model.source
+        (rows, points, times, _, *descent), source = model.landmarks, model.source
         size, count = source.size if source else len(model.times), len(rows)
         yield (
             "landmarks",
@@ -53,6 +53,7 @@ def _verdicts(model: Model) -> Iterator[tuple[str, object]]:
         yield "landmarks", rows.dtype.kind == "i" and 0 <= rows.min() <= rows.max() < size
         yield "landmarks", (np.abs(clock.to_model(times)) < LONGEST_SPAN).all()
         yield "landmarks", _is_finite(model.landmarks.membership, (count,))
+        yield "landmarks", all(part is None or _is_finite(part, (count,)) for part in descent)
         for labels in source.labels.values() if source else ():
             yield "labels", len(pd.Categorical.from_codes(**labels)) == count
     if progress := model.progress_clock:
@@ -62,6 +63,7 @@ def _verdicts(model: Model) -> Iterator[tuple[str, object]]:
         yield "unit of time", isinstance(source.unit, str)
         yield "first date", not source.epoch or pd.Timestamp(source.epoch)
     yield "network", model.dynamics.velocity(inner, np.array(model.span[:1])).shape == inner.shape
+    yield "growth", _is_finite(model.dynamics.rate(inner, np.array(model.span[:1])), (1,))
     yield "diffusion", 0 <= field.diffusion < np.inf
 
 

@@ -1,14 +1,16 @@
 """A field on its clock. Points are in the model's coordinates, and times in the user's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from torch import Tensor
 
-from ctotflow.arrays import Floats
+from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import NumericalError
 from ctotflow.model.fields import Field, MeanField
-from ctotflow.model.integrate import carry, integrate, velocities
+from ctotflow.model.growth import Growth
+from ctotflow.model.integrate import Witness, carry, integrate, steps, velocities
 from ctotflow.snapshots import Clock
 from ctotflow.units import EvenClock
 
@@ -17,6 +19,7 @@ from ctotflow.units import EvenClock
 class Dynamics:
     field: Field
     clock: Clock | EvenClock
+    growth: Growth | None = None
 
     def paths(self, x: Floats, times: Floats, rng: np.random.Generator) -> Floats:
         """Of shape (n, len(times), d), from ``x`` at ``times[0]``."""
@@ -28,12 +31,60 @@ class Dynamics:
         first, last = self.clock.to_model(starts), self.clock.to_model(ends)
         return _finite(carry(self.field, self._tensor(x), first, last, rng))
 
+    def weighed_carry(
+        self, x: Floats, starts: Floats, ends: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """`carry`, and the log of each point's growth, less the part that all points share."""
+        first, last, gains = (
+            self.clock.to_model(starts),
+            self.clock.to_model(ends),
+            np.zeros(len(x)),
+        )
+        moved = carry(self.field, self._tensor(x), first, last, rng, self._adding_to(gains))
+        return _finite(moved), gains
+
+    def masses(self, x: Floats, times: Floats, rng: np.random.Generator) -> Floats:
+        """Of shape (n, len(times)), along the `paths` that the same ``rng`` would give."""
+        if self.growth is None:
+            return np.ones((len(x), len(times)))
+        state, gains, logs = self._tensor(x), np.zeros(len(x)), [np.zeros(len(x))]
+        witness = self._adding_to(gains)
+        for start, end in pairwise(self.clock.to_model(times).tolist()):
+            for step in steps(start, end, self.field.knots):
+                path = integrate(self.field, state, step, rng)
+                witness(slice(None), path.mean(dim=1), *step)
+                state = path[:, -1]
+            logs.append(gains.copy())
+        common = self.growth.common(times)
+        with np.errstate(over="ignore"):
+            masses = np.exp(np.transpose(logs) + common - common[0])
+        if not np.isfinite(masses).all():
+            raise NumericalError("The masses overflowed. Stay nearer to the model's span.")
+        return masses
+
+    def rate(self, x: Floats, times: Floats) -> Floats:
+        if self.growth is None:
+            return np.zeros(len(x))
+        return self.growth.own(x, times) + self.growth.common(times, derivative=1)
+
+    @property
+    def grows_unevenly(self) -> bool:
+        return self.growth is not None and bool(np.ptp(self.growth.bounds))
+
     def mean(self) -> "Dynamics":
-        return Dynamics(MeanField(self.field), self.clock)
+        return replace(self, field=MeanField(self.field))
 
     def velocity(self, x: Floats, times: Floats) -> Floats:
         moves = velocities(self.field, self._tensor(x), self.clock.to_model(times))
         return _finite(moves) * self.clock.rate(times)[:, None]
+
+    def _adding_to(self, gains: Floats) -> Witness:
+        def witness(rows: Ints | slice, x: Tensor, *step: Floats | float) -> None:
+            if self.growth and self.grows_unevenly:
+                start, end = map(self.clock.to_user, step)
+                gains[rows] += (end - start) * self.growth.own(_finite(x), (start + end) / 2)
+
+        return witness
 
     def _tensor(self, values: Floats) -> Tensor:
         return next(iter(self.field.state_dict().values())).new_tensor(values)

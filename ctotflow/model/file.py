@@ -14,6 +14,7 @@ from ctotflow.model.consistency import check_consistent
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.fields import Field
+from ctotflow.model.growth import Growth
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.parts import PER_POINT, Model
 from ctotflow.model.progress import ProgressClock
@@ -46,6 +47,7 @@ def write_model(path: Path, model: Model) -> None:
         "projection.": vars(coordinates.projection) if coordinates.projection else {},
         "landmarks.": model.landmarks._asdict() if model.landmarks else {},
         "progress.": model.progress_clock._asdict() if model.progress_clock else {},
+        "growth.": model.dynamics.growth._asdict() if model.dynamics.growth else {},
     }
     arrays = {
         prefix + name: values
@@ -82,7 +84,7 @@ def _model(header: dict[str, Any], arrays: dict[str, np.ndarray], device: torch.
     )
     start, end = header["span"]
     return Model(
-        Dynamics(field.to(device), clock),
+        Dynamics(field.to(device), clock, Growth(**group("growth.")) if group("growth.") else None),
         coordinates,
         arrays["times"],
         (start, end),
@@ -97,6 +99,7 @@ def _model(header: dict[str, Any], arrays: dict[str, np.ndarray], device: torch.
         arrays.get("progress"),
         arrays.get("isolation"),
         ProgressClock(**group("progress.")) if group("progress.") else None,
+        arrays.get("growth_rate"),
     )
 
 

@@ -1,20 +1,23 @@
 """One integrator for ODEs and SDEs, forward and backward."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ctotflow.arrays import Floats
+from ctotflow.arrays import Floats, Ints
 from ctotflow.model.fields import Field
 
 # On the model's clock, where the median interval lasts 1.
 LONGEST_STEP = 0.02
 # A step reads the drift this share inside its ends, so that at a knot it sees its own side.
 INSET = 1e-9
+
+# Is told of each step: the rows that took it, where they were halfway, its start and its end.
+Witness = Callable[[Ints | slice, Tensor, Floats | float, Floats | float], None]
 
 
 def differentiable_paths(
@@ -31,7 +34,7 @@ def differentiable_paths(
     """
     states = [x]
     for start, end in pairwise(times):
-        for t, later in _steps(start, end, field.knots, longest_step):
+        for t, later in steps(start, end, field.knots, longest_step):
             deviation = field.diffusion * math.sqrt(abs(later - t) / 2)
             x = _jolt(_runge_kutta(field, t, _jolt(x, deviation, rng), later - t), deviation, rng)
         states.append(x)
@@ -52,7 +55,12 @@ def velocities(field: Field, x: Tensor, times: Floats) -> Tensor:
 
 
 def carry(
-    field: Field, x: Tensor, starts: Floats, ends: Floats, rng: np.random.Generator
+    field: Field,
+    x: Tensor,
+    starts: Floats,
+    ends: Floats,
+    rng: np.random.Generator,
+    witness: Witness = lambda *_: None,
 ) -> Tensor:
     """Move each point from its own start to its own end.
 
@@ -60,18 +68,22 @@ def carry(
     """
     first, last = (np.round(times / LONGEST_STEP).astype(int) for times in (starts, ends))
     x = x + velocities(field, x, starts) * x.new_tensor(first * LONGEST_STEP - starts)[:, None]
+    witness(slice(None), x, starts, first * LONGEST_STEP)
     ticks = range(np.min([first, last], initial=0), np.max([first, last], initial=0) + 1)
     for tick, following in [*pairwise(ticks), *pairwise(reversed(ticks))]:
         direction = following - tick
         moving = (direction * (tick - first) >= 0) & (direction * (last - tick) > 0)
         if (rows := np.flatnonzero(moving)).size:
-            step = [tick * LONGEST_STEP, following * LONGEST_STEP]
-            x[rows] = integrate(field, x[rows], step, rng)[:, -1]
+            step = tick * LONGEST_STEP, following * LONGEST_STEP
+            path = integrate(field, x[rows], step, rng)
+            x[rows] = path[:, -1]
+            witness(rows, path.mean(dim=1), *step)
+    witness(slice(None), x, last * LONGEST_STEP, ends)
     return x + velocities(field, x, ends) * x.new_tensor(ends - last * LONGEST_STEP)[:, None]
 
 
-def _steps(
-    start: float, end: float, knots: Sequence[float], longest: float
+def steps(
+    start: float, end: float, knots: Sequence[float], longest: float = LONGEST_STEP
 ) -> Iterator[tuple[float, float]]:
     between = [knot for knot in knots if min(start, end) < knot < max(start, end)]
     for first, last in pairwise([start, *sorted(between, reverse=end < start), end]):

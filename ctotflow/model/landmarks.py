@@ -19,12 +19,17 @@ class Landmarks(NamedTuple):
         times: A time for each, in the user's units. An uncertain time is drawn at random from its
             distribution, so that the points near any time are a fair sample of that time.
         snapshots: The snapshot of each. Models of format 2 did not keep it.
+        founders: With uneven growth, the weight that undoes each one's growth since the first
+            snapshot. A snapshot's mean is the share of the first whose line has not died out.
+        is_doomed: With uneven growth, whether each leaves no descendant in the next snapshot.
     """
 
     rows: Ints
     points: Floats
     times: Floats
     snapshots: Ints | None = None
+    founders: Floats | None = None
+    is_doomed: np.ndarray | None = None
 
     @property
     def membership(self) -> Ints:

@@ -10,7 +10,7 @@ from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.progress import ProgressClock
 from ctotflow.origin import Source
 
-PER_POINT = ("times", "time_lower", "time_upper", "progress", "isolation")
+PER_POINT = ("times", "time_lower", "time_upper", "progress", "isolation", "growth_rate")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,3 +40,4 @@ class Model:
     progress: Floats | None = None
     isolation: Floats | None = None
     progress_clock: ProgressClock | None = None
+    growth_rate: Floats | None = None

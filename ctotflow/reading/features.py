@@ -18,7 +18,7 @@ SAMPLED_CELLS, LEAST_NUMERIC = 1_000, 0.2
 # The columns that we write, and the attribute of a result that fills each.
 OUR_OUTPUT = {"inferred_time": "times", "time_lower": "time_lower", "time_upper": "time_upper"}
 # Ours too, but they take the prefix if the user has a column of the name.
-LATER_OUTPUT, PREFIX = ("progress", "isolation"), "ctotflow_"
+LATER_OUTPUT, PREFIX = ("progress", "isolation", "growth_rate"), "ctotflow_"
 NOT_AMOUNTS = {"boolean", "categorical", "datetime64", "datetime", "date", "timedelta64", "complex"}
 
 

@@ -60,7 +60,9 @@ class Observations(Snapshots):
         self.origin = Origin(
             self.features, self.rows, normalization, frame, scale, parsed.source, cautions
         )
-        super().__init__([coordinates_of(self, rows) for rows in groups], plan.intervals)
+        prior = None if parsed.growth_prior is None else parsed.growth_prior[self.rows]
+        points = [coordinates_of(self, rows) for rows in groups]
+        super().__init__(points, plan.intervals, masses=parsed.masses, growth_prior=prior)
 
     def describe(self) -> str:
         """What was read and assumed, in plain words."""
@@ -70,10 +72,11 @@ class Observations(Snapshots):
         features = f"Features, from {origin} ({count:,}): {listed(self.features, most)}."
         measure = f", in {self.parsed.schedule.measure}" if self.parsed.schedule.unit else ""
         width = max(map(len, self.labels))
+        masses = [""] * len(self) if self.masses is None else [f", mass {m:g}" for m in self.masses]
         snapshots = [
-            f"  {label:<{width}}  {start:.10g} to {end:.10g}  ({size:,} rows)"
-            for label, (start, end), size in zip(
-                self.labels, self.intervals, self.sizes, strict=True
+            f"  {label:<{width}}  {start:.10g} to {end:.10g}  ({size:,} rows{mass})"
+            for label, (start, end), size, mass in zip(
+                self.labels, self.intervals, self.sizes, masses, strict=True
             )
         ]
         return "\n".join(

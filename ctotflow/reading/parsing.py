@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_string_dtype
 
-from ctotflow.arrays import Ints
+from ctotflow.arrays import Floats, Ints
 from ctotflow.checks import check_choice, check_positive, check_whole
 from ctotflow.errors import InputError
 from ctotflow.names import find, listed, plain
@@ -17,6 +17,7 @@ from ctotflow.reading.durations import times_in_names
 from ctotflow.reading.features import chosen_places, coordinates, described, matching
 from ctotflow.reading.formats.header import transposed
 from ctotflow.reading.formats.opening import Format
+from ctotflow.reading.growth import masses_of, named_columns, prior_of
 from ctotflow.reading.joining import joined, source_names, stem
 from ctotflow.reading.numerals import as_text, to_numbers
 from ctotflow.reading.rows import asked_for, far_rows, summary_rows, untimed_rows, unusable_rows
@@ -46,6 +47,8 @@ class Options(Format):
     components: int = COMPONENTS
     standardize: bool = False
     drop_missing: bool = False
+    masses: Any = None
+    growth_prior: str | None = None
 
     def __post_init__(self) -> None:
         check_whole("components", self.components)
@@ -69,6 +72,8 @@ class Parsed:
         cells: An AnnData's names for the rows of the input.
         slices: The rows that came from each source.
         usual_normalization: What the format's values need, unless the options say otherwise.
+        masses: Those of the snapshots.
+        growth_prior: A rate for each row of the input.
     """
 
     columns: pd.DataFrame
@@ -82,6 +87,8 @@ class Parsed:
     options: Options
     usual_normalization: str | None
     notes: list[str]
+    masses: Floats | None
+    growth_prior: Floats | None
 
     def only(self, chosen: np.ndarray) -> "Parsed":
         plan = replace(self.schedule, membership=self.schedule.membership[chosen])
@@ -110,6 +117,7 @@ def parse(source: Any, options: Options) -> Parsed:
     names = [*columns, *(table.matrix.names if table.matrix else ())]
     taken = {*clock, origin, *(names[i] for i in matching(options.exclude or (), names))}
     taken |= {find(name, columns) for name in (*only, *skip) if not table.matrix}
+    taken |= set(named_columns(table, options.masses, options.growth_prior))
 
     asked, notes = _asked(table, clock[0], only, skip)
     usable = asked & ~untimed_rows(table, clock, asked, options.drop_missing)
@@ -121,6 +129,8 @@ def parse(source: Any, options: Options) -> Parsed:
         )
         genes, notes = list(range(len(matrix.names))), notes + left_out
     usable &= ~unusable_rows(table, matrix, asked, options.drop_missing)
+    if (prior := prior_of(options.growth_prior, table, asked, options.drop_missing)) is not None:
+        usable &= ~np.isnan(prior)
     if not usable.any():
         raise InputError("Every row lacks a value. Leave out the emptiest columns with --exclude.")
     # A logarithm tames any value.
@@ -146,6 +156,8 @@ def parse(source: Any, options: Options) -> Parsed:
         options,
         table.normalize,
         notes,
+        masses_of(options.masses, table, rows, plan),
+        prior,
     )
 
 

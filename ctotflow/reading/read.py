@@ -28,6 +28,8 @@ def read(
     components: int = COMPONENTS,
     standardize: bool = False,
     drop_missing: bool = False,
+    masses: Sequence[float] | Mapping[Any, float] | str | None = None,
+    growth_prior: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -60,6 +62,10 @@ def read(
         components: More features than this are reduced to this many principal components.
         standardize: Give every feature the same variance, as suits features of different units.
         drop_missing: Leave out rows with missing, infinite or fill values, and do not refuse them.
+        masses: For a fit with growth, the population's total size in each snapshot, in any unit:
+            a list in the order of time, a value for each label, a column that holds them, or
+            ``"counts"`` for the numbers of rows.
+        growth_prior: A column with a rough rate of growth for each row, per unit of time.
         sheet: The sheet of a workbook.
         encoding: The encoding of a text file that is neither Unicode nor Windows-1252.
         decimal: The decimal mark, if the numbers leave it open.

@@ -16,7 +16,7 @@ from ctotflow.runner.wiring import NOT_SETTINGS, wired
 from ctotflow.scaling import unit_sized
 from ctotflow.snapshots import Snapshots, check_snapshots
 
-DEFAULT_MODEL = "ctot_auto_ode"
+DEFAULT_MODEL, GROWING_BASELINE = "ctot_auto_ode", "uot_cfm"
 PUBLISHED_SETTING = re.compile(r"k|gamma|delta_t|solver\..*")
 
 
@@ -28,6 +28,7 @@ def fit(
     solver: str | Mapping[str, Any] | None = None,
     budget: str | None = None,
     accelerator: str | None = None,
+    growth: bool | None = None,
     **settings: Any,
 ) -> Flow:
     """Learn continuous-time dynamics from snapshots.
@@ -43,6 +44,7 @@ def fit(
         solver: The solver of Step 1: a name, or ``{"name": "sinkhorn", "epsilon": 1}``.
         budget: ``"paper"``, ``"cpu"`` or ``"smoke"``.
         accelerator: ``"cpu"``, ``"cuda"``, ``"mps"`` or ``"auto"``.
+        growth: Let mass be created and lost. The ``ctot_auto`` models can.
         **settings: Keys of the model's config, such as ``k=50``, ``gamma=0.05`` or ``steps=1000``.
             Keys such as ``solver.epsilon`` are the solver's.
 
@@ -64,6 +66,10 @@ def fit(
     config = compose([f"{group}={name}" for group, name in chosen.items()])
     if accelerator is not None:
         config.accelerator = accelerator
+    if growth is not None and "growth" in config.model:
+        settings["growth"] = growth
+    elif growth and model != GROWING_BASELINE:
+        raise InputError(f"{model} conserves mass. For growth, use ctot_auto_ode or ctot_auto_sde.")
     for key, value in settings.items():
         group, name = (
             "solver" if key.startswith("solver.") else "model",

@@ -1,7 +1,7 @@
 """`ctotflow.check`: trials of the method on a user's own snapshots, beside plain rivals."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
-from ctotflow.arrays import Floats
+from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.estimate import estimate_times
 from ctotflow.baselines import plain
 from ctotflow.energy import energy_distance, energy_noise
@@ -17,6 +17,7 @@ from ctotflow.errors import ReliabilityWarning
 from ctotflow.evaluation.scoring import instants
 from ctotflow.flow import Flow
 from ctotflow.runner.fit import fit
+from ctotflow.sampling import in_proportion
 from ctotflow.scaling import unit_sized
 from ctotflow.snapshots import Snapshots, by_snapshot, check_snapshots
 from ctotflow.units import Frame
@@ -51,7 +52,7 @@ def check(
     """
     check_snapshots(data)
     data, rng = unit_sized(data)[0], np.random.default_rng(0)
-    data = Snapshots([rng.permutation(x) for x in data.points], data.intervals)
+    data = _part(data, {j: rng.permutation(size) for j, size in enumerate(data.sizes)})
     fitted = partial(fit, model=model, seed=seed, **settings)
     # What is doubtful in data that we have cut is no news of the user's.
     with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
@@ -124,13 +125,13 @@ def _timed(pooled: Snapshots) -> dict[str, Floats]:
 def _left_out(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> _Trial:
     midpoints, folds = data.intervals.mean(axis=1), []
     for j in np.unique(np.linspace(1, len(data) - 2, MOST_FOLDS).round().astype(int)):
-        rest = Snapshots(data.points[:j] + data.points[j + 1 :], np.delete(data.intervals, j, 0))
+        rest = _part(data, {other: slice(None) for other in range(len(data)) if other != j})
         before, target, after = (x[:COMPARED_POINTS] for x in data.points[j - 1 : j + 2])
         share = (midpoints[j] - midpoints[j - 1]) / (midpoints[j + 1] - midpoints[j - 1])
         flow = fitted(rest)
         start, end = instants(flow, rest)[j - 1 : j + 1]
         predictions = {
-            OURS: flow.simulate(before, [start, start + share * (end - start)])[:, -1],
+            OURS: _predicted(flow, before, np.array([start, start + share * (end - start)])),
             "straight lines": plain.straight_lines(before, after, share),
             UNMOVED: before,
         }
@@ -141,14 +142,32 @@ def _left_out(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> _Trial:
 def _held_out(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> _Trial:
     cuts = [min(size // 4, COMPARED_POINTS) for size in data.sizes]
     before, target = (x[:cut] for x, cut in zip(data.points, cuts, strict=True))
-    rest = Snapshots([x[cut:] for x, cut in zip(data.points, cuts, strict=True)], data.intervals)
+    rest = _part(data, {j: slice(cut, None) for j, cut in enumerate(cuts)})
     flow = fitted(rest)
     predictions = {
-        OURS: flow.simulate(before, instants(flow, rest))[:, -1],
+        OURS: _predicted(flow, before, instants(flow, rest)),
         "shift of the mean": before + rest.points[1].mean(axis=0) - rest.points[0].mean(axis=0),
         UNMOVED: before,
     }
     return _judged("held-out points", "Paths carry held-out points", [(predictions, target)])
+
+
+def _part(data: Snapshots, rows: Mapping[int, Ints | slice]) -> Snapshots:
+    """Some rows of some snapshots, with what is known of their growth."""
+    kept, places = list(rows), by_snapshot(data, np.arange(sum(data.sizes)))
+    pooled = np.concatenate([places[j][own] for j, own in rows.items()])
+    return Snapshots(
+        [data.points[j][own] for j, own in rows.items()],
+        data.intervals[kept],
+        masses=None if data.masses is None else data.masses[kept],
+        growth_prior=None if data.growth_prior is None else data.growth_prior[pooled],
+    )
+
+
+def _predicted(flow: Flow, start: Floats, times: Floats) -> Floats:
+    """Where the paths end, each as often as its mass asks."""
+    ends = flow.simulate(start, times)[:, -1]
+    return ends[in_proportion(flow.mass(start, times)[:, -1], len(ends))]
 
 
 def _judged(test: str, claim: str, folds: list[tuple[dict[str, Floats], Floats]]) -> _Trial:

@@ -11,9 +11,12 @@ from ctotflow.arrays import Floats
 from ctotflow.errors import NumericalError
 
 
-def wasserstein(x: Floats, y: Floats) -> float:
-    """The exact 1-Wasserstein distance between two point clouds, under the Euclidean metric."""
-    return transport_cost(cdist(x, y))
+def wasserstein(x: Floats, y: Floats, weights: Floats | None = None) -> float:
+    """The exact 1-Wasserstein distance between two point clouds, under the Euclidean metric.
+
+    ``weights`` are those of ``x``, in any unit.
+    """
+    return float(_solved(cdist(x, y), weights)[1]["cost"])
 
 
 def transport_cost(cost: Floats) -> float:
@@ -26,10 +29,11 @@ def transport_plan(cost: Floats) -> Floats:
     return _solved(cost)[0]
 
 
-def _solved(cost: Floats) -> tuple[Floats, dict[str, Any]]:
+def _solved(cost: Floats, weights: Floats | None = None) -> tuple[Floats, dict[str, Any]]:
     if not np.isfinite(cost).all():
         raise NumericalError("W1 is undefined for points that are not finite.")
-    plan, log = ot.emd([], [], cost, numItermax=sys.maxsize, log=True)
+    shares = [] if weights is None else weights / weights.sum()
+    plan, log = ot.emd(shares, [], cost, numItermax=sys.maxsize, log=True)
     if log["result_code"] != 1:
         raise NumericalError(f"The transport problem of W1 was not solved: {log['warning']}")
     return plan, log

@@ -1,6 +1,9 @@
 # What a row of an experiment starts from, when its key or its `method` is one of these.
 ctot_auto_ode: {label: ctot_auto (ODE), group: ODE, set: model=ctot_auto_ode}
 ctot_auto_sde: {label: ctot_auto (SDE), group: SDE, set: model=ctot_auto_sde}
+growing_ode: {label: ctot_auto (ODE) with growth, group: ODE, set: model=ctot_auto_ode model.growth=true}
+growing_sde: {label: ctot_auto (SDE) with growth, group: SDE, set: model=ctot_auto_sde model.growth=true}
+uot_cfm: {label: Unbalanced OT-CFM, group: ODE, set: model=uot_cfm}
 oracle:
   label: ctot_auto (ODE) on true times§
   group: oracle

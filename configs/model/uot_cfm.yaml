@@ -1,0 +1,19 @@
+# OT-CFM with growth, between snapshots at their midpoints. See docs/baselines.md.
+name: uot_cfm
+entropy: 0.003  # Sinkhorn's regularisation, as a share of the largest squared distance
+balance: 0.05  # the price of growth, in the same unit
+coupling: independent  # the pairs are coupled already
+sigma: 0.03
+width: 64
+depth: 3
+steps: ${budget.steps}
+batch_size: 128
+learning_rate: 3.0e-3
+anneal: true
+weight_decay: 0.0
+gradient_clip: 0.1
+
+method:
+  _target_: ctotflow.baselines.UnbalancedFlow
+  path:
+    _target_: ctotflow.step3_field.paths.LinearPath

@@ -1,0 +1,163 @@
+"""What growth means for the three steps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from ctotflow.arrays import Floats, Ints
+from ctotflow.auto.growth.passage import Passage
+from ctotflow.auto.growth.pedigree import Pedigree, usual_reach
+from ctotflow.checks import check_positive
+from ctotflow.errors import InputError
+from ctotflow.sampling import FITTED_POINTS, means_by, random_rows
+from ctotflow.snapshots import Snapshots
+from ctotflow.step2_population.descents import Descents
+
+# Between two snapshots, a prior that parts the points by more nats than this has another unit.
+WIDEST_PRIOR = 10
+# Without growth, a fit warns if more of the population than this has to cross empty space.
+MOST_CROSSING, WATCHED_POINTS = 0.05, 4_000
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthEstimate:
+    """The growth of the whole population, and of its parts against one another.
+
+    Attributes:
+        times: The mean time of each snapshot, in the user's unit.
+        levels: The log of the total mass then. They are 0 if it is not known.
+        stages: The snapshot of each point, with neighbours pooled if there are many.
+        stage_times: The mean time of each stage.
+        pedigree: None if all parts grow alike.
+    """
+
+    times: Floats
+    levels: Floats
+    stages: Ints
+    stage_times: Floats
+    pedigree: Pedigree | None
+    facts: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, data: Snapshots, points: Floats, stages: Ints, times: Floats, reach: float | None
+    ) -> "GrowthEstimate":
+        """``points`` have a root-mean-square coordinate of 1, and ``reach`` is in their radius."""
+        passages, radius = _passages(points, stages), np.sqrt(data.dimension)
+        reach = reach or usual_reach(passages) / radius
+        stage_times = means_by(stages, times[data.membership])
+        prior = np.zeros(len(points)) if data.growth_prior is None else data.growth_prior
+        expected = [
+            prior[stages == j] * duration for j, duration in enumerate(np.diff(stage_times))
+        ]
+        _check_prior(expected)
+        pedigree = Pedigree.of(passages, expected, reach * radius)
+        is_uneven = pedigree.is_evident or any(map(np.ptp, expected))
+        facts = {
+            "growth": "relative" if data.masses is None else "absolute",
+            "growth_reach": float(reach),
+            "growth_groups": max(passage.families for passage in passages),
+            "growth_is_even": not is_uneven,
+        }
+        levels = 0 * times if data.masses is None else np.log(data.masses / data.masses[0])
+        return cls(times, levels, stages, stage_times, pedigree if is_uneven else None, facts)
+
+    @property
+    def cautions(self) -> Iterator[str]:
+        passages = [g.passage for g in self.pedigree.generations] if self.pedigree else []
+        for j, (passage, following) in enumerate(pairwise(passages), start=1):
+            if len(np.unique(passage.kin[passage.later])) > following.families:
+                start, end = self.stage_times[j : j + 2]
+                yield (
+                    f"Groups that lay apart cannot all be told apart from {start:g} to {end:g}. "
+                    "There they share one rate of growth, and paths may pass between them."
+                )
+
+    def log_mass(self, times: Floats) -> Floats:
+        return make_interp_spline(self.times, self.levels, k=1)(times)
+
+    def conserved(self, is_member: np.ndarray, rows: Ints, weights: Floats) -> Floats:
+        """The weights in time of some ``rows`` of a lineage, had nothing grown or died.
+
+        Their clouds can then be joined by motion alone. The dead stay where they were last seen.
+        """
+        assert self.pedigree is not None
+        stages = self.stages[rows]
+        sizes = np.bincount(stages)[stages]
+        shares = np.concatenate(self.pedigree.founders)[rows]
+        shares *= np.bincount(self.stages[is_member])[stages] / sizes
+        seen = (stages > np.arange(stages.max() + 1)[:, None]) / sizes @ weights
+        return shares[:, None] * (weights + self.pedigree.is_doomed[rows, None] * seen[stages])
+
+    def descents(self, points: Floats) -> Descents | None:
+        """Pairs of a point and a descendant, to learn the rates from."""
+        if self.pedigree is None:
+            return None
+        parts, generations = [], self.pedigree.generations
+        for j, generation in enumerate(generations):
+            before, after = points[self.stages == j], points[self.stages == j + 1]
+            partners, kin = generation.partners(), generation.passage.kin
+            after = np.where(partners[:, None] < 0, before, after[partners])
+            families = np.unique(kin[generation.passage.earlier], return_inverse=True)[1]
+            # A rare family gets more than its share.
+            order = np.argsort(families, kind="stable")
+            rows = order[random_rows(families[order], FITTED_POINTS // len(generations))]
+            sizes = np.bincount(families)[families[rows]]
+            shares = sizes / np.bincount(families[rows])[families[rows]]
+            chances = shares / np.sqrt(sizes)
+            spans, gains = (
+                np.tile(self.stage_times[j : j + 2], (len(rows), 1)),
+                generation.gains[rows],
+            )
+            parts.append((before[rows], after[rows], spans, gains, shares, chances / chances.sum()))
+        return Descents(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def check_growth(growth: object, reach: object) -> None:
+    if not isinstance(growth, bool | np.bool_):
+        raise InputError(f"growth must be true or false, not {growth!r}.")
+    if reach is not None:
+        check_positive("growth_reach", reach)
+        if not growth:
+            raise InputError(
+                "growth_reach needs growth=True (--growth). Add that, or leave it out."
+            )
+
+
+def unexplained_growth(data: Snapshots, points: Floats, stages: Ints) -> list[str]:
+    """The warnings of a fit without growth."""
+    cautions = []
+    if data.masses is not None or data.growth_prior is not None:
+        cautions.append(
+            "The masses or the prior of growth are not used without growth=True (--growth)."
+        )
+    rows = random_rows(stages, WATCHED_POINTS)
+    passages = _passages(points[rows], stages[rows])
+    if any(passage.families > 1 for passage in passages):
+        expected = [np.zeros(len(passage.earlier)) for passage in passages]
+        pedigree = Pedigree.of(passages, expected, usual_reach(passages))
+        if pedigree.is_evident and pedigree.shifted > MOST_CROSSING:
+            cautions.append(
+                f"The paths must carry about {min(pedigree.shifted, 1):.0%} of the population "
+                "across empty space, from one group to another. If those groups grow or die "
+                "instead, the paths and fates are wrong: fit with growth=True (--growth)."
+            )
+    return cautions
+
+
+def _passages(points: Floats, stages: Ints) -> list[Passage]:
+    clouds = [points[stages == j] for j in range(stages.max() + 1)]
+    return [Passage.of(*pair, is_first=not j) for j, pair in enumerate(pairwise(clouds))]
+
+
+def _check_prior(expected: list[Floats]) -> None:
+    widest = max(np.ptp(np.quantile(gains, [0.01, 0.99])) for gains in expected)
+    if widest > WIDEST_PRIOR:
+        raise InputError(
+            f"By growth_prior, some points outgrow others by a factor of e^{widest:.0f} from one "
+            "snapshot to the next. It must be a rate per unit of your time. Scale it down."
+        )

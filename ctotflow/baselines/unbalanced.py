@@ -1,0 +1,91 @@
+"""OT-CFM with growth: pairs and rates come from POT's unbalanced transport between snapshots."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import ot
+from scipy.spatial.distance import cdist
+
+from ctotflow.arrays import Floats
+from ctotflow.checks import check_positive
+from ctotflow.errors import NumericalError
+from ctotflow.model.coordinates import Coordinates
+from ctotflow.model.dynamics import Dynamics
+from ctotflow.model.parts import Model
+from ctotflow.snapshots import Snapshots
+from ctotflow.step2_population.descents import Descents
+from ctotflow.step2_population.pairs import Pairs
+from ctotflow.step3_field.flow_matching import Training
+from ctotflow.step3_field.method import Method, divergence, warn_of_scale
+from ctotflow.step3_field.rates import with_growth
+
+SOLVED_POINTS, PARTNERS = 1_500, 4
+MOST_MISPLACED = 1e-3
+
+
+@dataclass(frozen=True)
+class UnbalancedFlow(Training, Method):
+    """The settings are described in ``configs/model/uot_cfm.yaml``."""
+
+    entropy: float
+    balance: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive("entropy", self.entropy)
+        check_positive("balance", self.balance)
+
+    def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model | NumericalError]:
+        warn_of_scale(data)
+        rng, instants = np.random.default_rng(0), data.intervals.mean(axis=1)
+        clouds = [rng.permutation(x)[:SOLVED_POINTS] for x in data.points]
+        steps = zip(pairwise(clouds), pairwise(instants), strict=True)
+        parts = [self._descents(*pair, span, rng) for pair, span in steps]
+        descents = Descents(*map(np.concatenate, zip(*parts, strict=True)))
+        levels = 0 * instants if data.masses is None else np.log(data.masses / data.masses[0])
+        times = instants[data.membership]
+
+        def sample(batches: int, size: int, rng: np.random.Generator) -> Pairs:
+            """Every pair has times of its own, so each is a batch of one."""
+            chances = descents.chances * np.exp(descents.gains / 2)
+            rows = rng.choice(len(chances), batches * size, p=chances / chances.sum())
+            start, end = data.clock.to_model(descents.spans[rows]).T
+            return Pairs(
+                descents.before[rows, None], descents.after[rows, None], start, end - start
+            )
+
+        for seed, (field, losses) in zip(
+            seeds, self.learn(sample, data.dimension, seeds), strict=True
+        ):
+            try:
+                if error := divergence(losses):
+                    raise error
+                dynamics = with_growth(
+                    Dynamics(field, data.clock), instants, levels, descents, self, seed
+                )
+            except NumericalError as failure:
+                yield failure
+                continue
+            model = Model(dynamics, Coordinates(data.dimension), times, data.span, losses, False)
+            facts = {"growth": "relative" if data.masses is None else "absolute"}
+            yield replace(model, growth_rate=dynamics.rate(data.pooled, times), diagnostics=facts)
+
+    def _descents(
+        self, x: Floats, y: Floats, span: tuple[float, float], rng: np.random.Generator
+    ) -> Descents:
+        """The later snapshot is met exactly, and the earlier one may grow."""
+        cost, a, b = cdist(x, y, "sqeuclidean"), ot.unif(len(x)), ot.unif(len(y))
+        # The plan is judged below, by its marginal.
+        with warnings.catch_warnings(action="ignore"):
+            plan = ot.unbalanced.sinkhorn_unbalanced(
+                a, b, cost / (cost.max() or 1), self.entropy, (self.balance, np.inf), stopThr=1e-4
+            )
+        if not np.abs(plan.sum(axis=0) - b).sum() < MOST_MISPLACED or not plan.any(axis=1).all():
+            raise NumericalError("The unbalanced transport was not solved. Raise entropy.")
+        grown, rows = plan.sum(axis=1), np.arange(len(x)).repeat(PARTNERS)
+        partners = np.concatenate([rng.choice(len(y), PARTNERS, p=p / p.sum()) for p in plan])
+        even, spans = np.full(len(rows), 1 / len(rows)), np.tile(span, (len(rows), 1))
+        return Descents(x[rows], y[partners], spans, np.log(grown / a)[rows], even, even)

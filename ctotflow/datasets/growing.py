@@ -1,0 +1,113 @@
+"""Populations that grow and die."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ctotflow.arrays import Floats, Ints
+from ctotflow.checks import as_numbers, check_choice, check_positive, check_whole
+from ctotflow.datasets.benchmark import Benchmark, Census, GroundTruth
+from ctotflow.datasets.harvests import pinned_files
+from ctotflow.errors import InputError
+from ctotflow.snapshots import Snapshots
+
+COUNTED = {
+    "gene": pinned_files(
+        "zhenyiizhang/CytoBridge-NeurIPS/db53686d95c8967418235e50a71e4e7fc5ea6403/data",
+        pd.read_csv,
+        {
+            "simulation_no_interact.csv": (
+                "d41e3bcd94ff55383264461f2eed048780dbea8faffb77011cff9b8dce231d10"
+            )
+        },
+    ),
+    "mouse": pinned_files(
+        "zhenyiizhang/DeepRUOT/2289c81032010922aadd9f848db9ffb1a10efb48/data",
+        pd.read_csv,
+        {
+            "mouse_hematopoiesis.csv": (
+                "be4360cd67e76205501de63124379be5c82506748e018197a3fdb4dbb1c7ca2f"
+            )
+        },
+    ),
+}
+# In the gene network, the two genes of a resting cell sum to less than this.
+RESTING = 1.0
+TEST_POINTS, INSTANTS_PER_INTERVAL = 1_000, 1_000
+
+
+def counted_series(name: str, *, leave_out: int | None, size: int | None, seed: int) -> Benchmark:
+    """Harvests whose numbers of cells are the population's size. See ``docs/growth.md``."""
+    check_choice("series", name, COUNTED)
+    check_whole("dataset.seed", seed, minimum=0)
+    if size is not None:
+        check_whole("dataset.size", size, minimum=2)
+    table, checksum = COUNTED[name][0].read()
+    table = table.iloc[np.random.default_rng(seed).permutation(len(table))]
+    harvests = [part[["x1", "x2"]].to_numpy() for _, part in table.groupby("samples")]
+    totals, clouds = np.array(list(map(len, harvests)), float), [x[:size] for x in harvests]
+    kept = scored = np.arange(len(clouds))
+    if leave_out is not None:
+        check_whole("dataset.leave_out", leave_out, maximum=len(clouds) - 2)
+        kept, scored = np.delete(kept, leave_out), np.array([0, leave_out])
+    data = Snapshots([clouds[j] for j in kept], np.c_[kept - 0.5, kept + 0.5], masses=totals[kept])
+    marginals, census = [clouds[j] for j in scored], Census(scored.astype(float), totals[scored])
+    if name == "gene":
+        squares = data.pooled[:, 1] ** 2
+        kinds = [(x.sum(axis=1) > RESTING).astype(int) for x in marginals]
+        census = census._replace(kinds=kinds, rates=squares / (1 + squares))
+    truth = GroundTruth(
+        marginals, kept[data.membership].astype(float), by_snapshot=True, census=census
+    )
+    return Benchmark(data, truth, {"sha256": checksum})
+
+
+def colonies(
+    *,
+    rates: Sequence[float],
+    shares: Sequence[float],
+    snapshots: int,
+    size: int,
+    dimension: int,
+    speed: float,
+    gap: float,
+    seed: int,
+) -> Benchmark:
+    """The settings are described in ``configs/dataset/colonies.yaml``."""
+    check_whole("dataset.seed", seed, minimum=0)
+    for name, value in {"snapshots": snapshots, "size": size, "dimension": dimension}.items():
+        check_whole(f"dataset.{name}", value, minimum=2)
+    check_positive("dataset.speed", speed, or_zero=True)
+    check_positive("dataset.gap", gap)
+    growth, first = as_numbers("dataset.rates", rates), as_numbers("dataset.shares", shares)
+    if growth.ndim != 1 or growth.shape != first.shape or not (first > 0).all():
+        raise InputError(
+            "dataset.rates and dataset.shares need a value for each type, shares above 0."
+        )
+    rng, count = np.random.default_rng(seed), len(growth)
+    homes = np.zeros((count, dimension))
+    if dimension > count:
+        homes[:, 1 : count + 1] = gap / np.sqrt(2) * np.eye(count)
+    else:
+        homes[:, 1] = gap * np.arange(count)
+
+    def drawn(instants: Floats, number: int) -> tuple[Floats, Floats, Ints, float]:
+        """Every cell that is alive at one of the instants is as likely as any other."""
+        sizes = first * np.exp(np.outer(instants, growth))
+        when, kinds = np.divmod(
+            rng.choice(sizes.size, number, p=sizes.ravel() / sizes.sum()), count
+        )
+        points = rng.normal(homes[kinds])
+        points[:, 0] += speed * instants[when]
+        return points, instants[when], kinds, sizes.sum(axis=1).mean()
+
+    starts, passed = np.arange(snapshots, dtype=float), np.linspace(0, 1, INSTANTS_PER_INTERVAL)
+    clouds, times, kinds, masses = zip(*(drawn(j + passed, size) for j in starts), strict=True)
+    tests, _, test_kinds, totals = zip(
+        *(drawn(np.array([j + 0.5]), TEST_POINTS) for j in starts), strict=True
+    )
+    own = np.concatenate(kinds)
+    census = Census(starts + 0.5, np.array(totals), test_kinds, growth[own], own)
+    truth = GroundTruth(tests, np.concatenate(times), by_snapshot=True, census=census)
+    return Benchmark(Snapshots(clouds, np.c_[starts, starts + 1], masses=masses), truth)

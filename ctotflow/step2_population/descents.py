@@ -1,0 +1,23 @@
+"""What a rate of growth is learned from."""
+
+from typing import NamedTuple
+
+from ctotflow.arrays import Floats
+
+
+class Descents(NamedTuple):
+    """Pairs of a point and one of its descendants.
+
+    Attributes:
+        spans: The times of both, in the user's unit, with shape (n, 2).
+        gains: The log of the mass that the point leaves, if all together keep theirs.
+        shares: The part of its snapshot that each point stands for.
+        chances: In proportion to which the pairs are drawn.
+    """
+
+    before: Floats
+    after: Floats
+    spans: Floats
+    gains: Floats
+    shares: Floats
+    chances: Floats
