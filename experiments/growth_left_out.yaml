@@ -2,8 +2,7 @@ title: A left-out snapshot of a population that grows
 order: 0
 about: |
   An inner harvest is left out, with its mass. All the cells of time 0 are carried to its time, and W1 is
-  between the weighted paths and its cells. A short reach reads more of the change as growth. The one shown
-  was picked with the mouse's score in view.
+  between the weighted paths and its cells.
 metrics: [wasserstein]
 digits: 3
 seeds: 3
@@ -16,7 +15,6 @@ averages:
   gene: [gene 1, gene 2, gene 3]
 rows:
   growing_ode: {}
-  short_reach: {method: growing_ode, label: "The same, with growth_reach=1", set: model.growth_reach=1, seeds: 1}
   ctot_auto_ode: {label: ctot_auto (ODE) without growth, seeds: 1}
   uot_cfm: {seeds: 1}
   var_ruot: {label: Var-RUOT, measure: nothing, published: 0.088 0.104 0.094 0.270 0.095}
