@@ -11,16 +11,22 @@ from ctotflow.snapshots import Snapshots
 
 if TYPE_CHECKING:
     from ctotflow.auto.estimate import TimeEstimates, estimate_times
+    from ctotflow.biology.analysis import Analysis
+    from ctotflow.biology.conditions import Comparison
     from ctotflow.flow import Flow, load
     from ctotflow.reading.observations import Observations
     from ctotflow.reading.read import read
     from ctotflow.report.annotate import annotate
+    from ctotflow.report.page import write_report
+    from ctotflow.runner.conditions import compare
     from ctotflow.runner.fit import fit
     from ctotflow.runner.trials import check
     from ctotflow.step1_times.labels import TimeLabels, infer_times
 
 __version__ = metadata.version("ctotflow")
 __all__ = [
+    "Analysis",
+    "Comparison",
     "CtotflowError",
     "Flow",
     "InputError",
@@ -32,26 +38,32 @@ __all__ = [
     "TimeLabels",
     "annotate",
     "check",
+    "compare",
     "estimate_times",
     "fit",
     "infer_times",
     "load",
     "read",
+    "write_report",
 ]
 
 # Imported on first use, because Numba, torch and Lightning take seconds to load.
 _HOMES = {
+    "Analysis": "biology.analysis",
+    "Comparison": "biology.conditions",
     "Flow": "flow",
     "Observations": "reading.observations",
     "TimeEstimates": "auto.estimate",
     "TimeLabels": "step1_times.labels",
     "annotate": "report.annotate",
     "check": "runner.trials",
+    "compare": "runner.conditions",
     "estimate_times": "auto.estimate",
     "fit": "runner.fit",
     "infer_times": "step1_times.labels",
     "load": "flow",
     "read": "reading.read",
+    "write_report": "report.page",
 }
 
 

@@ -17,6 +17,13 @@ def random_rows(membership: Ints, total: int) -> Ints:
     return shuffled[first_of_each(np.bincount(membership), total)]
 
 
+def fair_rows(kinds: Ints, total: int) -> Ints:
+    """``total`` random rows or all, in rising order. A small kind keeps all of its own."""
+    shuffled = np.lexsort([np.random.default_rng(SHUFFLE_SEED).random(len(kinds)), kinds])
+    turns = np.arange(len(kinds)) - kinds[shuffled].searchsorted(kinds[shuffled])
+    return np.sort(shuffled[np.argsort(turns, kind="stable")[:total]])
+
+
 def first_of_each(sizes: Ints, total: int) -> Ints:
     return _first(sizes, np.minimum(sizes, max(total // len(sizes), FEWEST_PER_SNAPSHOT)))
 

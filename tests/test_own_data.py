@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import shutil
 
 import anndata
@@ -116,47 +115,27 @@ def test_a_bad_simulation_is_refused(fitted, arguments, message):
         main(["simulate", str(fitted[0]), *arguments])
 
 
-@pytest.mark.skipif(not shutil.which("chromedriver"), reason="needs Chromium and its driver")
-def test_the_report_works_offline_and_keeps_text_as_text(fitted, tmp_path):
+def test_the_report_works_offline_and_keeps_text_as_text(fitted, browser):
     from selenium import webdriver
     from selenium.webdriver.support.wait import WebDriverWait
 
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium") or ""
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    flags = [
-        "headless",
-        "disable-gpu",
-        "disable-quic",
-        "no-first-run",
-        "disable-background-networking",
-        "disable-component-update",
-        "disable-sync",
-        "window-size=1200,2200",
-    ]
-    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    for flag in [*flags, f"user-data-dir={tmp_path}"]:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(
-        options, webdriver.ChromeService(shutil.which("chromedriver"))
-    ) as browser:
-        browser.get((fitted[0] / "report.html").as_uri())
-        ask = browser.execute_script
-        for plot in ("snapshots", "times", "paths"):
-            assert len(browser.find_elements("css selector", f"#{plot} .point")) >= 450
-        assert ask("return document.querySelector('#times .ytitle').textContent") == MARKUP
-        assert MARKUP in browser.find_element("tag name", "body").text
-        assert "Goodness of fit" in browser.find_element("id", "goodness").text
+    browser.get((fitted[0] / "report.html").as_uri())
+    ask = browser.execute_script
+    for plot in ("snapshots", "times", "paths"):
+        assert len(browser.find_elements("css selector", f"#{plot} .point")) >= 450
+    assert ask("return document.querySelector('#times .ytitle').textContent") == MARKUP
+    assert MARKUP in browser.find_element("tag name", "body").text
+    assert "Goodness of fit" in browser.find_element("id", "goodness").text
 
-        first_particle = "return document.getElementById('paths')._fullData[2].x[0]"
-        start = ask(first_particle)
-        rail = browser.find_element("css selector", ".slider-rail-touch-rect")
-        webdriver.ActionChains(browser).move_to_element(rail).click().perform()
-        WebDriverWait(browser, 20).until(lambda _: ask(first_particle) != start)
-        assert ask(first_particle) - start == pytest.approx(300, abs=50)
-        assert ask("return performance.getEntriesByType('resource')") == []
-        assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
-        assert browser.title != "run"
+    first_particle = "return document.getElementById('paths')._fullData[2].x[0]"
+    start = ask(first_particle)
+    rail = browser.find_element("css selector", ".slider-rail-touch-rect")
+    webdriver.ActionChains(browser).move_to_element(rail).click().perform()
+    WebDriverWait(browser, 20).until(lambda _: ask(first_particle) != start)
+    assert ask(first_particle) - start == pytest.approx(300, abs=50)
+    assert ask("return performance.getEntriesByType('resource')") == []
+    assert [line for line in browser.get_log("browser") if line["level"] == "SEVERE"] == []
+    assert browser.title != "run"
 
 
 def test_an_h5ad_gets_an_annotated_copy_and_a_model_that_takes_genes(cli, tmp_path, rng):

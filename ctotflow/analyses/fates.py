@@ -16,6 +16,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
+from tqdm import tqdm
 
 from ctotflow.analyses.stages import TINY, Stage, staged
 from ctotflow.arrays import Floats
@@ -48,7 +49,7 @@ def fates(
         raise InputError("None of the latest training points has a label. Choose other labels.")
 
     chances = [labels[last.rows]]
-    arrivals, avoidance = _arrivals(landmarks, stages, carry), _avoidance(landmarks, labels)
+    arrivals, avoidance = arrivals_of(landmarks, stages, carry), _avoidance(landmarks, labels)
     for k, arrived in reversed(list(enumerate(arrivals))):
         rows = stages[k].rows
         found = stages[k + 1].average(chances[0], arrived, rows, avoidance[rows])
@@ -61,13 +62,13 @@ def fates(
 
     _supply_new_types(landmarks, stages, chances, carry)
     early, late = _first_and_last(landmarks, stages, chances)
-    weights = _conserving(early, late)
-    warn_of(_starved(landmarks, labels, names, _reweighted(early, weights).mean(axis=0)))
+    weights = conserving(early, late)
+    warn_of(_starved(landmarks, labels, names, reweighted(early, weights).mean(axis=0)))
 
     found, own_numbers = np.empty((len(x), labels.shape[1])), edges.searchsorted(times)
-    for k in np.unique(own_numbers):
+    for k in tqdm(np.unique(own_numbers), "Fates", leave=False, disable=None, delay=1):
         found[own_numbers == k] = stages[k].average(chances[k], x[own_numbers == k])
-    return pd.DataFrame(_reweighted(found, weights), columns=names)
+    return pd.DataFrame(reweighted(found, weights), columns=names)
 
 
 def _avoidance(landmarks: Landmarks, labels: Floats) -> Floats:
@@ -82,7 +83,7 @@ def _avoidance(landmarks: Landmarks, labels: Floats) -> Floats:
     return labels @ (STRONGEST_AVOIDANCE * decline.clip(0, 1) ** 2)
 
 
-def _arrivals(landmarks: Landmarks, stages: list[Stage], carry: Carry) -> list[Floats]:
+def arrivals_of(landmarks: Landmarks, stages: list[Stage], carry: Carry) -> list[Floats]:
     """Where a step takes the landmarks of each stage but the last.
 
     No step is faster than the stage's median. A flow that has lost a rare type pulls it to
@@ -148,7 +149,7 @@ def _by_snapshot(landmarks: Landmarks, labels: Floats) -> DataFrameGroupBy:
     return pd.DataFrame(labels * weights).groupby(landmarks.membership)
 
 
-def _conserving(early: Floats, late: Floats) -> Floats:
+def conserving(early: Floats, late: Floats) -> Floats:
     """Weights that bring the early shares of the fates near to the late ones.
 
     A flow parts a population only roughly. The weights are bounded, so that a lasting type whose
@@ -158,7 +159,7 @@ def _conserving(early: Floats, late: Floats) -> Floats:
     counts = late.mean(axis=0) * min(len(early), len(late))
     powers = np.minimum(counts / CONSERVATION, CONSERVATION)
     for _ in range(50):
-        wanted, found = (_reweighted(part, weights).mean(axis=0) + TINY for part in (late, early))
+        wanted, found = (reweighted(part, weights).mean(axis=0) + TINY for part in (late, early))
         weights = (weights * wanted / found) ** (powers / (1 + powers))
         weights = weights.clip(1 / MOST_REWEIGHTING, MOST_REWEIGHTING)
     return weights
@@ -177,5 +178,5 @@ def _starved(landmarks: Landmarks, labels: Floats, names: pd.Index, fed: Floats)
         )
 
 
-def _reweighted(chances: Floats, weights: Floats) -> Floats:
+def reweighted(chances: Floats, weights: Floats) -> Floats:
     return chances * weights / (chances @ weights)[:, None]

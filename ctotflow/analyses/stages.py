@@ -89,13 +89,13 @@ def _log_kernel(x: Floats, y: Floats, bandwidth: float) -> Iterator[tuple[Ints, 
 def staged(landmarks: Landmarks, labels: Floats) -> tuple[list[Stage], Floats]:
     """The stages, and the times that part them. ``labels`` has a 0/1 column for each kind."""
     count = min(STAGES, max(len(labels) // FEWEST_PER_STAGE, 3))
-    edges, axes = landmarks.edges(count), _axes(landmarks, labels)
+    edges, axes = landmarks.edges(count), telling_axes(landmarks, labels)
     numbers = edges.searchsorted(landmarks.times)
     stages = [Stage.of(landmarks, numbers == k, axes) for k in range(len(edges) + 1)]
     return stages, edges
 
 
-def _axes(landmarks: Landmarks, labels: Floats) -> Floats:
+def telling_axes(landmarks: Landmarks, labels: Floats) -> Floats:
     """Many dimensions of noise would outweigh the few that tell a rare type."""
     points = pd.DataFrame(landmarks.points)
     leading = np.linalg.eigh(points.cov(ddof=0))[1][:, -LEADING_AXES:]

@@ -1,14 +1,13 @@
 """``ctotflow times`` and ``ctotflow fit``."""
 
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import ctotflow as ct
 from ctotflow.commands import pairs
+from ctotflow.commands.draft import Draft
 from ctotflow.commands.folder import (
     MODEL,
     REPORT,
@@ -20,6 +19,7 @@ from ctotflow.commands.folder import (
     recover,
 )
 from ctotflow.commands.outputs import write_csv
+from ctotflow.commands.questions import QUESTIONS, Questions
 from ctotflow.errors import CtotflowError
 from ctotflow.files import write_json
 from ctotflow.reading.formats.detection import ANNOTATED, format_of
@@ -39,7 +39,8 @@ def times(
     **options: Any,
 ) -> None:
     with _drafted(files, out, overwrite, [TIMES], options) as draft:
-        draft.write_times(ct.estimate_times(draft.data, growth=growth))
+        estimates = ct.estimate_times(draft.data, growth=growth)
+        _write_times(draft, estimates, estimates)
 
 
 def fit(
@@ -50,9 +51,11 @@ def fit(
     **options: Any,
 ) -> None:
     training = pairs.training(settings, options)
-    with _drafted(files, out, overwrite, [MODEL, REPORT, TIMES], options) as draft:
+    questions = Questions(**{key: options.pop(key) for key in QUESTIONS if key in options})
+    with _drafted(files, out, overwrite, [MODEL, REPORT, TIMES], options, questions.files) as draft:
         # These load torch, so bad input is refused first.
         from ctotflow.analyses.goodness import with_goodness
+        from ctotflow.report import verdict
         from ctotflow.report.page import write_report
 
         data, title = draft.data, ", ".join(file.name for file in files)
@@ -63,57 +66,38 @@ def fit(
                     with_goodness(flow.diagnostics, flow.dynamics, flow.landmarks)
                 )
         draft.write(MODEL, flow.save)
-        draft.write(REPORT, write_report, data, flow, title)
-        draft.write_times(flow)
+        analysis, comparison = questions.analyse(draft, flow), questions.compare(draft, training)
+        draft.write(REPORT, lambda path: write_report(path, analysis, comparison, title=title))
+        _write_times(draft, flow, analysis)
         if (goodness := flow.diagnostics.get("goodness_of_fit")) is not None:
             print(f"The paths explain {max(goodness, 0):.0%} of the change between snapshots.")
+        lags = verdict.of_lags(comparison, data.parsed.schedule.unit) if comparison else ()
+        for finding in (*verdict.of_growth(flow.diagnostics), *lags):
+            print(finding)
 
 
-@dataclass
-class _Draft:
-    """A run's files, each written on its own so that one failure does not cost the others.
-
-    Attributes:
-        copies: For the name of each annotated copy, the rows of ``data`` that it holds.
-        failures: Why each output that is missing could not be made.
-    """
-
-    place: Path
-    data: Observations
-    copies: dict[str, slice]
-    written: list[str] = field(default_factory=list)
-    failures: dict[str, str] = field(default_factory=dict)
-
-    @contextmanager
-    def attempt(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            is_plain = isinstance(error, CtotflowError | OSError)
-            self.failures[name] = str(error) if is_plain else repr(error)
-            shutil.rmtree(self.place / name, ignore_errors=True)
-            (self.place / name).unlink(missing_ok=True)
-
-    def write(self, name: str, writer: Callable[..., None], *content: Any) -> None:
-        with self.attempt(name):
-            writer(self.place / name, *content)
-            self.written.append(name)
-
-    def write_times(self, result: Any) -> None:
-        self.write(TIMES, lambda path: write_csv(path, self.data.table(result)))
-        for name, rows in self.copies.items():
-            self.write(name, annotate_copy, self.data, result, rows)
-        contents = {"files": [*self.written, SUMMARY], "failed": dict(self.failures)}
-        self.write(SUMMARY, lambda path: write_json(path, summary(self.data, result) | contents))
+def _write_times(draft: Draft, result: Any, analysis: Any) -> None:
+    data = draft.data
+    draft.write(TIMES, lambda path: write_csv(path, data.table(result)))
+    for name, rows in draft.copies.items():
+        draft.write(name, annotate_copy, data, analysis, rows)
+    contents = {"files": [*draft.written, SUMMARY], "failed": dict(draft.failures)}
+    draft.write(SUMMARY, lambda path: write_json(path, summary(data, result) | contents))
 
 
 @contextmanager
 def _drafted(
-    files: list[Path], out: Path | None, overwrite: bool, names: list[str], options: dict[str, Any]
-) -> Iterator[_Draft]:
+    files: list[Path],
+    out: Path | None,
+    overwrite: bool,
+    names: list[str],
+    options: dict[str, Any],
+    further: Callable[[Observations], list[str]] = lambda _: [],
+) -> Iterator[Draft]:
     """Find every fault that can be found before the work, and publish its files after it.
 
     Without the first of ``names``, a run is not worth an earlier one, and does not replace it.
+    ``further`` names the files that depend on the data.
     """
     files = [file.expanduser() for file in files]
     folder = (out or Path(f"{stem(files[0].absolute().name)}_ctotflow")).expanduser()
@@ -123,10 +107,11 @@ def _drafted(
     check_free(folder, names, files, overwrite)
     data = Observations(parse(files, Options(**pairs.reading(options))))
     announce(data, None)
+    names += further(data)
     with locked(folder) as place:
         check_free(folder, names, files, overwrite)
         slices = data.parsed.slices
-        draft = _Draft(place, data, {name: slices[i] for name, i in copies.items()})
+        draft = Draft(place, data, {name: slices[i] for name, i in copies.items()})
         for name, i in copies.items():
             prepare_copy(files[i], place / name, data, slices[i])
         yield draft

@@ -18,7 +18,12 @@ from filelock import FileLock, Timeout
 from ctotflow.errors import InputError
 
 TIMES, SUMMARY, MODEL, REPORT = "times.csv", "summary.json", "model.npz", "report.html"
-COPY = re.compile(r"annotated[^/\\]*\.(h5ad|zarr)")
+FATES, TRANSITIONS, ANCESTORS = "fates.csv", "transitions.csv", "ancestors.csv"
+DRIVERS, TRENDS = "drivers.csv", "trends.csv"
+LAGS, FATE_SHARES, CONDITIONS = "lags.csv", "fate_shares.csv", "conditions.csv"
+TABLES = (TIMES, FATES, TRANSITIONS, ANCESTORS, DRIVERS, TRENDS, LAGS, FATE_SHARES, CONDITIONS)
+# Annotated copies, and the models of conditions.
+NAMED = re.compile(r"annotated[^/\\]*\.(h5ad|zarr)|model_[\w-]+\.npz")
 WORK = ".ctotflow"
 
 
@@ -100,7 +105,7 @@ def _earlier_files(folder: Path) -> list[str]:
     except (OSError, ValueError, TypeError, AttributeError):
         listed = []
     names = [
-        n for n in map(str, listed) if n in (TIMES, SUMMARY, MODEL, REPORT) or COPY.fullmatch(n)
+        n for n in map(str, listed) if n in (*TABLES, SUMMARY, MODEL, REPORT) or NAMED.fullmatch(n)
     ]
     return [*names, *(n for n in (MODEL, REPORT, "annotated.h5ad") if _is_ours(folder / n))]
 

@@ -32,10 +32,21 @@ def add_commands(commands: Any) -> None:
         _add_input(parser)
     for parser in (fit, check):
         _add_training(parser)
+    _add_questions(fit)
     example = "results --fates cell_type --points cells.csv --start 2 --out fates.csv"
     _add_simulation(command("simulate", "simulate", "use a fitted model", example))
-    sample = command("sample", "sample", "write a small generated table to try", "cells.csv")
-    sample.add_argument("out", type=Path, metavar="FILE", help="the CSV file to write")
+    sample = command("sample", "sample", "write a sample file to try", "cells.csv")
+    sample.add_argument("out", type=Path, metavar="FILE", help="the file to write")
+    sample.add_argument("--worm", action="store_true", help="download real cells, as an h5ad")
+
+
+def _add_questions(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("biology").add_argument
+    add("--fates", metavar="COLUMN", help="cell types, for fates, transitions, drivers and trends")
+    add("--genes", metavar="LAYER", help="where drivers are sought; by default, as fitted, or X")
+    add("--embedding", metavar="KEY", help="what the report draws on; by default, a UMAP if any")
+    add("--by", metavar="COLUMN", help="also fit each of these conditions, and compare them")
+    add("--reference", metavar="VALUE", help="the condition to compare with, such as control")
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:

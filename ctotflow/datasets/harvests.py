@@ -22,6 +22,9 @@ from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots
 
 WORM_GENES, WORM_COMPONENTS, EB_COMPONENTS = 2_000, 30, 50
+WORM = (
+    "cole-trapnell-lab/monocle3/1336cc97d053d46322148947a3375e2beb2f8652/inst/extdata/worm_embryo"
+)
 
 
 class Series(NamedTuple):
@@ -58,8 +61,12 @@ def _eb50(*files: dict[str, Floats]) -> tuple[Floats, Floats]:
     return cells[:, :EB_COMPONENTS], labels.ravel()
 
 
+def _counts(matrix: Any) -> sparse.csr_array:
+    return sparse.csc_array((matrix.x, matrix.i, matrix.p), tuple(matrix.Dim)).T
+
+
 def _worm(matrix: Any, cells: Any) -> tuple[Floats, Any]:
-    counts = sparse.csc_array((matrix.x, matrix.i, matrix.p), tuple(matrix.Dim)).T.toarray()
+    counts = _counts(matrix).toarray()
     totals = counts.sum(axis=1, keepdims=True)
     logs = np.log1p(counts / totals * np.median(totals))
     varying = logs[:, np.argsort(-logs.var(axis=0), kind="stable")[:WORM_GENES]]
@@ -112,8 +119,7 @@ SERIES = {
     ),
     "worm": Series(
         pinned_files(
-            "cole-trapnell-lab/monocle3/1336cc97d053d46322148947a3375e2beb2f8652"
-            "/inst/extdata/worm_embryo",
+            WORM,
             _from_r,
             {
                 "worm_embryo_expression_matrix.rds": (
@@ -127,6 +133,28 @@ SERIES = {
         _worm,
     ),
 }
+
+
+def worm_cells() -> tuple[sparse.csr_matrix, pd.DataFrame, pd.DataFrame]:
+    """The raw counts, and the tables of their cells and genes."""
+    checksum = "e93a2ff0f404b0b71a76e75b6c0c23d6deb5ddc196cca9fc333912a747b30950"
+    files = [
+        *SERIES["worm"].files,
+        *pinned_files(WORM, _from_r, {"worm_embryo_rowdata.rds": checksum}),
+    ]
+    matrix, cells, genes = (file.read()[0] for file in files)
+
+    def table(frame: Any, names: Any, columns: list[str]) -> pd.DataFrame:
+        found = pd.DataFrame({name: pd.Series(frame.listData[name]) for name in columns})
+        texts = found.select_dtypes(exclude="number").astype(object)
+        return found.assign(**texts.where(texts.notna(), None)).set_axis(list(map(str, names)))
+
+    gene_names, cell_names = matrix.Dimnames
+    return (
+        sparse.csr_matrix(_counts(matrix), dtype=np.float32),
+        table(cells, cell_names, ["time.point", "batch", "embryo.time", "cell.type"]),
+        table(genes, gene_names, ["gene_short_name"]),
+    )
 
 
 def series(

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Container
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -106,6 +107,19 @@ def coordinates_of(data: Observations, rows: Ints) -> Floats:
     """Any rows of the input, as ``data.points`` would hold them."""
     values, origin = data.parsed.matrix.values, data.origin
     return projection.projected(values, rows, origin.normalization, origin.projection)
+
+
+def subset(data: Observations, is_kept: np.ndarray) -> Observations:
+    """Some pooled points, in the same coordinates. The masses of the whole are not theirs."""
+    part, kept = copy(data), np.unique(data.membership[is_kept])
+    points, rows = data.pooled[is_kept], data.rows[is_kept]
+    membership = kept.searchsorted(data.membership[is_kept])
+    prior = None if data.growth_prior is None else data.growth_prior[is_kept]
+    clouds = [points[membership == j] for j in range(len(kept))]
+    Snapshots.__init__(part, clouds, data.intervals[kept], growth_prior=prior)
+    part.rows, part.labels = rows, tuple(data.labels[j] for j in kept)
+    part.origin = replace(data.origin, rows=rows)
+    return part
 
 
 def time_columns(data: Observations, result: Any) -> dict[str, Floats]:

@@ -74,6 +74,7 @@ class Parsed:
         usual_normalization: What the format's values need, unless the options say otherwise.
         masses: Those of the snapshots.
         growth_prior: A rate for each row of the input.
+        sources: What was opened. Its ``obsm_widths`` and ``layers`` are those of `Table`.
     """
 
     columns: pd.DataFrame
@@ -89,6 +90,9 @@ class Parsed:
     notes: list[str]
     masses: Floats | None
     growth_prior: Floats | None
+    sources: Any
+    obsm_widths: Mapping[str, int]
+    layers: Sequence[str]
 
     def only(self, chosen: np.ndarray) -> "Parsed":
         plan = replace(self.schedule, membership=self.schedule.membership[chosen])
@@ -110,7 +114,7 @@ class Parsed:
 
 def parse(source: Any, options: Options) -> Parsed:
     options = replace(options, features=_names(options.features), exclude=_names(options.exclude))
-    table, origin = _open(source, options)
+    table, origin = open_sources(source, options)
     columns, features = table.columns, options.features or ()
     clock = _clock(table, options, origin)
     only, skip = options.only or {}, options.skip or {}
@@ -158,10 +162,13 @@ def parse(source: Any, options: Options) -> Parsed:
         notes,
         masses_of(options.masses, table, rows, plan),
         prior,
+        source,
+        table.obsm_widths,
+        table.layers,
     )
 
 
-def _open(source: Any, options: Options) -> tuple[Table, str]:
+def open_sources(source: Any, options: Options) -> tuple[Table, str]:
     """The table and, if it has several sources, the column that names them."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
     needs_genes = options.normalize in ("counts", "arcsinh")

@@ -1,6 +1,7 @@
 """From a column of time labels to snapshots and their intervals."""
 
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -58,6 +59,8 @@ def schedule(
     codes, labels = pd.factorize(pd.concat(texts))
     given = _mapped(list(labels), mapping or {})
     spans, unit, epoch = _spans([given.get(x, x) for x in labels], given.values(), day_first)
+    if given and not unit:
+        unit = _former_unit(dict(zip(labels, spans.mean(axis=1), strict=True)))
     first, last = codes[: len(starts)], codes[-len(starts) :]
     rows = np.c_[spans[first, 0], spans[last, 1]]
     if not np.isfinite(rows).all():
@@ -103,6 +106,18 @@ def _mapped(labels: list[str], mapping: Mapping[Any, Any]) -> dict[str, str]:
         name = find(str(label).strip(), labels, "time label")
         times[name] = str(time) if np.ndim(time) == 0 else f"[{', '.join(map(str, time))}]"
     return times
+
+
+def _former_unit(times: dict[str, float]) -> str:
+    """That of the labels, if bare numbers only corrected them and did not count in another."""
+    stated = {}
+    for label, time in times.items():
+        with suppress(InputError):
+            span, unit = as_spans([label])
+            if unit and span.mean():
+                stated[label] = unit, time / span.mean()
+    units, ratios = zip(*stated.values(), strict=True) if stated else ((), ())
+    return units[0] if len(set(units)) == 1 and 1 / 2 < np.median(ratios) < 2 else ""
 
 
 def _spans(

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ class Matrix(NamedTuple):
         obsm: The key of an AnnData's ``obsm`` that they came from.
         layer: The layer that they came from, or ``raw``.
         is_whole: Whether they are all the columns of that place, in its order.
+        symbols: A more readable name for each gene that has one.
     """
 
     values: Any
@@ -36,6 +37,7 @@ class Matrix(NamedTuple):
     obsm: str | None = None
     layer: str | None = None
     is_whole: bool = True
+    symbols: Mapping[str, str] | None = None
 
 
 class Part(NamedTuple):
@@ -58,6 +60,8 @@ class Table:
         normalize: What the format's values usually need.
         cells: An AnnData's names for its rows.
         parts: Its sources, if it has several.
+        obsm_widths: The columns of each entry of an AnnData's ``obsm``, or 0 if it is no array.
+        layers: The places where an AnnData may keep genes.
     """
 
     columns: pd.DataFrame
@@ -69,6 +73,8 @@ class Table:
     normalize: str | None = None
     cells: list[str] | None = None
     parts: Sequence[Part] = ()
+    obsm_widths: Mapping[str, int] = field(default_factory=dict)
+    layers: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not len(self.columns):

@@ -1,6 +1,6 @@
 """Results written into an AnnData."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 import ctotflow
 from ctotflow.arrays import Ints
+from ctotflow.biology.analysis import Analysis
 from ctotflow.errors import InputError
 from ctotflow.reading.features import OUR_OUTPUT
 from ctotflow.reading.formats.annotated import USUAL_KEY
@@ -23,6 +24,7 @@ from ctotflow.reading.table import spare_name
 
 FORMAT_VERSION = 1
 KEY, VELOCITY_KEY, BASIS_KEY = "ctotflow", "ctotflow_velocity", "X_ctotflow"
+FATES_KEY, TRANSITIONS_KEY = "ctotflow_fates", "ctotflow_transitions"
 NOT_READ = "The AnnData's cells are not those that were read. Read it again."
 
 
@@ -33,9 +35,15 @@ class Annotation(NamedTuple):
     obsm: dict[str, np.ndarray]
     summary: dict[str, Any]
     later: dict[str, np.ndarray]  # columns of obs that give way to the user's
+    fates: Sequence[str] = ()
+    transitions: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, data: Observations, result: Any, obsm_keys: Collection[str]) -> "Annotation":
+        analysis = result if isinstance(result, Analysis) else None
+        if hasattr(result, "velocity"):
+            analysis = Analysis(data, result)
+        result = analysis.flow if analysis else result
         times, matrix, obsm = time_columns(data, result), data.parsed.matrix, {}
         basis = matrix.obsm
         if (
@@ -47,11 +55,33 @@ class Annotation(NamedTuple):
                 USUAL_KEY if data.origin.projection and USUAL_KEY not in obsm_keys else BASIS_KEY
             )
             obsm[basis] = data.pooled
-        if hasattr(result, "velocity"):
-            obsm[VELOCITY_KEY] = result.velocity(data.pooled, result.times)
+        fates, transitions = [], None
+        if analysis:
+            obsm[VELOCITY_KEY] = analysis.velocities
+            obsm |= {f"{VELOCITY_KEY}_{name}": x for name, x in analysis.embedded.items()}
+        if analysis and analysis.kinds is not None:
+            obsm[FATES_KEY], fates = analysis.pooled_fates.to_numpy(), list(analysis.pooled_fates)
+            transitions = analysis.transitions
         obsm = {key: in_input_order(data, x).astype("float32") for key, x in obsm.items()}
         facts = _storable({**summary(data, result), "basis": basis})
-        return cls(times, obsm, facts, later_columns(data, result))
+        return cls(times, obsm, facts, later_columns(data, result), fates, transitions)
+
+    def tables(self, cells: pd.Index) -> dict[str, Any]:
+        """``obsm``, with the fates under their names. HDF5 takes a slash for a folder."""
+        if FATES_KEY not in self.obsm:
+            return self.obsm
+        names: list[str] = []
+        for fate in self.fates:
+            name = fate.replace("/", "_")
+            names.append(
+                spare_name(name, names) if name in [*names, "_index", cells.name] else name
+            )
+        return {**self.obsm, FATES_KEY: pd.DataFrame(self.obsm[FATES_KEY], cells, names)}
+
+    @property
+    def uns(self) -> dict[str, Any]:
+        transitions = {} if self.transitions is None else {TRANSITIONS_KEY: self.transitions}
+        return {KEY: self.summary, **transitions}
 
     def at(self, rows: Ints | slice) -> "Annotation":
         """For these rows of the input. The row −1 gets NaN."""
@@ -72,7 +102,13 @@ class Annotation(NamedTuple):
         theirs = set(columns) - set(moves)
         moves |= {name: spare_name(name, columns) for name in self.obs if name in theirs}
         obs = self.obs | named_apart(self.later, theirs)
-        return Annotation(obs, self.obsm, {**self.summary, "columns": list(obs)}, {}), moves
+        summary = {**self.summary, "columns": list(obs)}
+        return self._replace(obs=obs, summary=summary, later={}), moves
+
+
+def is_earlier_result(key: str) -> bool:
+    """Whether a key of ``obsm`` or ``uns`` would be stale after another fit."""
+    return key in (VELOCITY_KEY, FATES_KEY, TRANSITIONS_KEY) or key.startswith(f"{VELOCITY_KEY}_")
 
 
 def annotate(adata: Any, data: Observations, result: Any) -> None:
@@ -81,11 +117,14 @@ def annotate(adata: Any, data: Observations, result: Any) -> None:
     ``obs`` gains ``inferred_time``, ``time_lower``, ``time_upper``, ``progress`` and ``isolation``,
     and ``uns["ctotflow"]`` the settings. For a flow, ``obsm["ctotflow_velocity"]`` holds the
     velocities, in the coordinates that ``uns["ctotflow"]["basis"]`` names. If those were not a
-    whole ``obsm``, they are added. Rows that were left out get NaN.
+    whole ``obsm``, they are added. Those in the file's embeddings go to keys such as
+    ``"ctotflow_velocity_umap"``. An `Analysis` with labels adds ``obsm["ctotflow_fates"]`` and
+    ``uns["ctotflow_transitions"]``. Rows that were left out get NaN.
 
     Args:
         adata: The AnnData that was read, or the whole of which that was a subset.
-        result: What `estimate_times`, `infer_times` or `fit` returned for ``data``.
+        result: What `estimate_times`, `infer_times` or `fit` returned for ``data``, or an
+            `Analysis` of it.
     """
     if not isinstance(data, Observations):
         raise InputError("data must be what ctotflow.read returned for this AnnData.")
@@ -100,9 +139,13 @@ def annotate(adata: Any, data: Observations, result: Any) -> None:
     annotation, moves = annotation.among(adata.obs.columns, earlier)
     obs = adata.obs.drop(columns=[name for name, new in moves.items() if new is None])
     adata.obs = obs.rename(columns=moves).assign(**annotation.obs)
-    adata.obsm.pop(VELOCITY_KEY, None)
-    adata.obsm.update(annotation.obsm)
-    adata.uns[KEY] = annotation.summary
+    for group, ours in (
+        (adata.obsm, annotation.tables(adata.obs_names)),
+        (adata.uns, annotation.uns),
+    ):
+        for key in list(filter(is_earlier_result, group)):
+            del group[key]
+        group.update(ours)
 
 
 def _input_rows(adata: Any, data: Observations) -> Ints:

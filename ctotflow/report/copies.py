@@ -16,10 +16,10 @@ import numpy as np
 from ctotflow.errors import InputError
 from ctotflow.reading.features import OUR_OUTPUT
 from ctotflow.reading.formats.packing import unpacked
-from ctotflow.reading.formats.stored import is_old_layout, opened, read_element
+from ctotflow.reading.formats.stored import is_old_layout, opened, read_element, read_index
 from ctotflow.reading.observations import Observations
 from ctotflow.reading.table import check_bytes
-from ctotflow.report.annotate import KEY, VELOCITY_KEY, Annotation
+from ctotflow.report.annotate import KEY, Annotation, is_earlier_result
 
 
 def prepare_copy(source: Path, path: Path, data: Observations, rows: slice) -> None:
@@ -91,11 +91,11 @@ def _write(path: Path, annotation: Annotation) -> None:
         for name, values in annotation.obs.items():
             write_elem(obs, name, values)
         obs.attrs["column-order"] = [*order, *annotation.obs]
-        if VELOCITY_KEY in root["obsm"]:
-            del root["obsm"][VELOCITY_KEY]
-        for key, values in annotation.obsm.items():
-            write_elem(root["obsm"], key, values)
-        write_elem(root["uns"], KEY, annotation.summary)
+        for name, ours in (("obsm", annotation.tables(read_index(obs))), ("uns", annotation.uns)):
+            for key in list(filter(is_earlier_result, root[name])):
+                del root[name][key]
+            for key, values in ours.items():
+                write_elem(root[name], key, values)
         if path.is_dir():
             import zarr
 

@@ -1,19 +1,32 @@
 """``report.html``: one file that needs no network."""
 
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
+import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
+from ctotflow.biology.analysis import Analysis
+from ctotflow.biology.conditions import Comparison
+from ctotflow.errors import InputError
 from ctotflow.files import write_text
-from ctotflow.flow import Flow
 from ctotflow.names import listed
-from ctotflow.reading.observations import Observations
+from ctotflow.report import charts, motion, verdict
 from ctotflow.report.annotate import summary
-from ctotflow.report.interactive import MOST_POINTS, figures
+from ctotflow.report.colourings import chooser, colourings, leading_fates
+from ctotflow.report.plane import MOST_POINTS, Plane
 
-HEIGHTS = {"snapshots": "420px", "times": "420px", "paths": "680px"}
+HEIGHTS = {
+    "paths": 640,
+    "streams": 560,
+    "transitions": 480,
+    "spread": 320,
+    "lags": 340,
+    "shares": 340,
+}
+USUAL_HEIGHT, LISTED_DRIVERS = 450, 6
 # The button that sends a chart to Plotly's servers has no place in an offline page.
 CONFIG = {
     "displaylogo": False,
@@ -22,24 +35,85 @@ CONFIG = {
 }
 
 
-def write_report(path: Path, data: Observations, flow: Flow, title: str) -> None:
+def write_report(
+    path: str | PathLike[str],
+    analysis: Analysis,
+    comparison: Comparison | None = None,
+    *,
+    title: str = "Dynamics from snapshots",
+) -> None:
+    """Write the page that ``ctotflow fit`` does, with all that ``analysis`` can show."""
+    if not isinstance(analysis, Analysis):
+        raise InputError("analysis must be a ctotflow.Analysis. Make one of the data and the flow.")
+    data, flow = analysis.data, analysis.flow
     plots = {
         name: figure.to_html(
-            CONFIG, False, False, full_html=False, default_height=HEIGHTS[name], div_id=name
+            CONFIG,
+            auto_play=False,
+            include_plotlyjs=False,
+            full_html=False,
+            default_height=figure.layout.height or HEIGHTS.get(name, USUAL_HEIGHT),
+            div_id=name,
         )
-        for name, figure in figures(data, flow).items()
+        for name, figure in _figures(analysis, comparison).items()
     }
+    facts = summary(data, flow)
+    cautions = [*facts["diagnostics"]["warnings"], *analysis.cautions]
+    cautions += comparison.warnings if comparison else []
+    lower, upper, unit = flow.time_lower, flow.time_upper, data.parsed.schedule.unit
     templates = Environment(
         loader=PackageLoader("ctotflow.report", "."), autoescape=True, undefined=StrictUndefined
     )
-    lower, upper = flow.time_lower, flow.time_upper
     page = templates.get_template("report.html").render(
-        summary(data, flow),
+        facts,
         title=title,
+        verdict=verdict.verdict(flow.diagnostics, cautions),
+        cautions=cautions,
+        findings=[
+            *(verdict.of_lags(comparison, unit) if comparison else ()),
+            *verdict.of_growth(flow.diagnostics),
+        ],
+        reference=comparison and comparison.reference,
+        drivers=_leading_drivers(analysis) if analysis.has_drivers else {},
+        genes=analysis.expression if analysis.has_drivers else None,
+        embedding=next(iter(analysis.embeddings), None),
         feature_names=listed(data.features),
+        masses=data.masses,
         plots=plots,
         library=get_plotlyjs(),
         most_points=MOST_POINTS,
+        most_steps=charts.MOST_STEPS,
         mean_width=None if lower is None or upper is None else np.mean(upper - lower),
     )
-    write_text(path, page)
+    write_text(Path(path), page)
+
+
+def _figures(analysis: Analysis, comparison: Comparison | None) -> dict[str, go.Figure]:
+    plane = Plane.of(analysis)
+    choices = colourings(analysis, plane.shown)
+    figures = {
+        "snapshots": chooser(plane, choices, "type" if "type" in choices else "snapshot"),
+        "times": chooser(plane, choices, "inferred time"),
+        "streams": motion.streams(plane, choices.get("type", choices["inferred time"])),
+        "paths": motion.paths(analysis, plane, choices["inferred time"]),
+        "spread": charts.times_by_snapshot(analysis, plane),
+    }
+    if analysis.kinds is not None:
+        figures["transitions"] = charts.transitions(analysis)
+    if analysis.has_drivers:
+        figures["trends"] = charts.trends(analysis)
+    if comparison:
+        figures["conditions"] = charts.conditions(analysis, comparison, plane)
+        figures["lags"] = charts.lags(analysis, comparison)
+    if comparison and comparison.fate_shares is not None and analysis.kinds is not None:
+        figures["shares"] = charts.fate_shares(analysis, comparison.fate_shares)
+    return figures
+
+
+def _leading_drivers(analysis: Analysis) -> dict[str, list[tuple[str, float]]]:
+    fates, found = leading_fates(analysis), {}
+    for fate, own in analysis.drivers.groupby("fate", sort=False):
+        if fate in fates:
+            names = own.get("symbol", own["gene"])
+            found[fate] = list(zip(names, own["score"].head(LISTED_DRIVERS), strict=False))
+    return found

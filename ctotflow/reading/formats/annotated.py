@@ -12,11 +12,16 @@ from scipy import sparse
 
 from ctotflow.errors import InputError
 from ctotflow.names import find, listed
-from ctotflow.reading.formats.stored import opened, read_element, read_index, read_obs
+from ctotflow.reading.formats.stored import opened, read_element, read_obs
 from ctotflow.reading.table import Matrix, Table, check_size, column_names
 
 USUAL_KEY = "X_pca"
 CORRECTED = re.compile(r"harmony|scvi|scanvi|scanorama|mnn|integrated|corrected|combat", re.I)
+SYMBOLS = re.compile(r"(gene|feature)[\W_]?(short[\W_]?)?(name|symbol)s?|symbols?", re.I)
+
+
+class NoGenesError(InputError):
+    """An AnnData has no X."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +42,11 @@ class _Cells(NamedTuple):
     """What an AnnData holds. ``load`` and ``genes`` take a path in it, such as ``raw/X``."""
 
     obs: pd.DataFrame
-    obsm: list[str]
+    obsm: dict[str, int]
     layers: list[str]
     has_raw: bool
     load: Callable[[str], Any]
-    genes: Callable[[str], pd.Index]
+    genes: Callable[[str], pd.DataFrame]
 
 
 def read_stored(path: Path, choice: Choice) -> Table:
@@ -54,11 +59,11 @@ def read_stored(path: Path, choice: Choice) -> Table:
         obs, unread = read_obs(root["obs"])
         cells = _Cells(
             obs,
-            sorted(root.get("obsm", ())),
+            _widths(root.get("obsm", {})),
             sorted(root.get("layers", ())),
             "raw/X" in root,
             lambda place: read_element(root[place]) if place in root else None,
-            lambda place: read_index(root[place]),
+            lambda place: read_obs(root[place], SYMBOLS.fullmatch)[0],
         )
         table = _table(cells, choice)
     notes = [f"Left out, as this version of anndata cannot read them: {listed(unread)}."]
@@ -76,13 +81,18 @@ def from_anndata(adata: Any, choice: Choice) -> Table:
 
     cells = _Cells(
         adata.obs,
-        list(adata.obsm),
+        _widths(adata.obsm),
         [key for key in adata.layers if key is not None],
         adata.raw is not None,
         load,
-        lambda place: (adata if place == "var" else adata.raw).var_names,
+        lambda place: (adata if place == "var" else adata.raw).var,
     )
     return _table(cells, choice)
+
+
+def _widths(obsm: Any) -> dict[str, int]:
+    shapes: dict[str, Any] = {key: getattr(obsm[key], "shape", ()) for key in sorted(obsm)}
+    return {key: shape[1] if len(shape) == 2 else 0 for key, shape in shapes.items()}
 
 
 def _table(cells: _Cells, choice: Choice) -> Table:
@@ -91,13 +101,15 @@ def _table(cells: _Cells, choice: Choice) -> Table:
     name = next(n for n in (obs.index.name, "id", "obs_names") if n and n not in columns)
     ids = obs.index.astype(str).tolist()
     columns.insert(0, name, ids)
+    layers = ["X", *cells.layers, *["raw"] * cells.has_raw]
+    table = Table(columns, cells=ids, obsm_widths=cells.obsm, layers=layers)
     wants_genes = choice.obsm == "X" or choice.layer
     if (
         choice.features
         and not (choice.obsm or wants_genes)
         and set(choice.features) <= set(columns)
     ):
-        return Table(columns, cells=ids)
+        return table
     notes = []
     if choice.obsm and not wants_genes:
         matrix = _embedding(cells, choice.obsm)
@@ -116,7 +128,7 @@ def _table(cells: _Cells, choice: Choice) -> Table:
             f"{matrix.origin} has shape {matrix.values.shape}, for {len(columns):,} cells and "
             f"{len(matrix.names):,} names. Save the AnnData again."
         )
-    return Table(columns, matrix, notes=notes, cells=ids)
+    return replace(table, matrix=matrix, notes=notes)
 
 
 def _embedding(cells: _Cells, key: str) -> Matrix:
@@ -138,10 +150,13 @@ def _expression(cells: _Cells, layer: str | None) -> Matrix:
     genes = cells.genes(var)
     if not len(genes) or (stored := cells.load(place)) is None:
         layers = f", or with --layer from: {listed(cells.layers)}" if cells.layers else ""
-        raise InputError(
+        raise NoGenesError(
             f"There is no X. Choose with --obsm from: {', '.join(cells.obsm) or 'none'}{layers}."
         )
-    return Matrix(_loaded(stored), list(map(str, genes)), origin, layer=layer)
+    names, symbols = list(map(str, genes.index)), None
+    if column := next((name for name in genes if SYMBOLS.fullmatch(str(name))), None):
+        symbols = {str(gene): str(symbol) for gene, symbol in genes[column].dropna().items()}
+    return Matrix(_loaded(stored), names, origin, layer=layer, symbols=symbols)
 
 
 def _loaded(values: Any) -> Any:

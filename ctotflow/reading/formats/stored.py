@@ -3,7 +3,7 @@
 import math
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -71,13 +71,15 @@ def read_index(frame: Any) -> pd.Index:
     return pd.Index(read_element(frame[name]), name=None if name == "_index" else name)
 
 
-def read_obs(frame: Any) -> tuple[pd.DataFrame, list[str]]:
-    """The table of cells, and the names of its columns that cannot be read."""
+def read_obs(
+    frame: Any, is_wanted: Callable[[str], object] = lambda _: True
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table of cells or of genes, and the names of its columns that cannot be read."""
     index = read_index(frame)
     if frame.attrs.get("encoding-version") == "0.1.0":
         return read_element(frame), []
     columns, unread = {}, []
-    for name in frame.attrs["column-order"]:
+    for name in filter(is_wanted, frame.attrs["column-order"]):
         try:
             columns[name] = read_element(frame[name])
         except ValueError:

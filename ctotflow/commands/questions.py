@@ -1,0 +1,117 @@
+"""The options of ``ctotflow fit`` that ask for biology, and the files that answer them."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+import ctotflow as ct
+from ctotflow.biology.analysis import Analysis, check_options
+from ctotflow.commands import folder
+from ctotflow.commands.draft import Draft
+from ctotflow.commands.outputs import write_csv
+from ctotflow.errors import InputError
+from ctotflow.reading.extras import embeddings_of
+from ctotflow.reading.observations import Observations
+from ctotflow.reading.table import beside
+
+if TYPE_CHECKING:
+    from ctotflow.biology.conditions import Comparison
+    from ctotflow.flow import Flow
+
+DECIMALS, LONGEST_NAME = 6, 60
+
+
+@dataclass(frozen=True)
+class Questions:
+    fates: str | None = None
+    genes: str | None = None
+    embedding: str | None = None
+    by: str | None = None
+    reference: str | None = None
+
+    def __post_init__(self) -> None:
+        for option, needed in (("reference", "by"), ("genes", "fates")):
+            if getattr(self, option) is not None and getattr(self, needed) is None:
+                raise InputError(f"--{option} needs --{needed}. Add that, or leave it out.")
+
+    def files(self, data: Observations) -> list[str]:
+        """Those that will be written. What these data cannot answer is refused."""
+        check_options(data, self.fates, self.genes)
+        embeddings_of(data, self.embedding)
+        names = []
+        if self.fates is not None:
+            names += [
+                folder.FATES,
+                folder.TRANSITIONS,
+                folder.ANCESTORS,
+                folder.DRIVERS,
+                folder.TRENDS,
+            ]
+        if self.by is not None:
+            from ctotflow.runner.conditions import conditions
+
+            parts, _ = conditions(data, self.by, self.reference, self.fates)
+            names += [folder.LAGS, folder.CONDITIONS, *_model_files(parts)]
+            names += [folder.FATE_SHARES] * (self.fates is not None)
+        return names
+
+    def analyse(self, draft: Draft, flow: "Flow") -> Analysis:
+        """Write the tables. The result lacks whatever failed, so that the report can do without."""
+        analysis = Analysis(
+            draft.data, flow, self.fates, embedding=self.embedding, genes=self.genes
+        )
+        if self.fates is None:
+            return analysis
+        _write(draft, folder.FATES, lambda: _with_names(analysis.fates.round(DECIMALS)))
+        _write(draft, folder.TRANSITIONS, lambda: analysis.transitions.round(DECIMALS))
+        if {folder.FATES, folder.TRANSITIONS} & set(draft.failures):
+            return Analysis(draft.data, flow, embedding=self.embedding)
+        _write(draft, folder.ANCESTORS, lambda: analysis.ancestry.round(DECIMALS))
+        with draft.attempt(folder.DRIVERS):
+            if analysis.has_drivers:
+                _write(draft, folder.DRIVERS, lambda: analysis.drivers.round(DECIMALS))
+            else:
+                print("No drivers are sought: the file has no genes, or all cells have one fate.")
+        if folder.DRIVERS in draft.written:
+            _write(draft, folder.TRENDS, analysis.trends)
+        if folder.TRENDS not in draft.written:
+            analysis.expression = None
+        return analysis
+
+    def compare(self, draft: Draft, training: dict[str, Any]) -> "Comparison | None":
+        if self.by is None:
+            return None
+        with draft.attempt(folder.LAGS):
+            found = ct.compare(draft.data, self.by, self.reference, self.fates, **training)
+            _write(draft, folder.LAGS, lambda: found.lags)
+            _write(draft, folder.CONDITIONS, lambda: _with_names(found.cells))
+            if found.fate_shares is not None:
+                _write(draft, folder.FATE_SHARES, lambda: found.fate_shares)
+            for name, each in zip(
+                _model_files(found.analyses), found.analyses.values(), strict=True
+            ):
+                draft.write(name, each.flow.save)
+            return found
+        return None
+
+
+QUESTIONS = [field.name for field in fields(Questions)]
+
+
+def _write(draft: Draft, name: str, table: Callable[[], pd.DataFrame]) -> None:
+    draft.write(name, lambda path: write_csv(path, table()))
+
+
+def _with_names(table: pd.DataFrame) -> pd.DataFrame:
+    return beside(table.index.to_frame(index=False), table.reset_index(drop=True))
+
+
+def _model_files(conditions: Collection[str]) -> list[str]:
+    """They are numbered if their names would clash, as on a disk that ignores case."""
+    names = [re.sub(r"[^\w-]+", "_", name)[:LONGEST_NAME] for name in conditions]
+    if len({name.casefold() for name in names}) < len(names):
+        names = [f"{i}_{name}" for i, name in enumerate(names, start=1)]
+    return [f"model_{name}.npz" for name in names]

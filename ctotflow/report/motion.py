@@ -1,0 +1,131 @@
+"""The report's plots of motion: streams, and the population under a slider of time."""
+
+import numpy as np
+import plotly.graph_objects as go
+from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
+
+from ctotflow.analyses.population import population
+from ctotflow.arrays import Floats
+from ctotflow.biology.analysis import Analysis
+from ctotflow.report.colourings import Colouring
+from ctotflow.report.plane import Plane, xy
+from ctotflow.report.style import clock_of
+
+PARTICLES, DRAWN_PATHS, STEPS = 400, 60, 40
+# Streams follow the cells' mean velocity on a grid, where it holds enough of them.
+GRID, GRID_BLUR, LEAST_DENSITY = 50, 1.2, 0.15
+INK = "rgba(20, 24, 30, 0.8)"
+
+
+def streams(plane: Plane, colouring: Colouring) -> go.Figure:
+    lines = streamlines(plane.places, plane.velocities)
+    tips = np.reshape([line[len(line) // 2 - 1 :][:2] for line in lines], (-1, 2))
+    shared = {"hoverinfo": "skip", "showlegend": False}
+    arrow = {"symbol": "arrow", "angleref": "previous", "size": [0, 10] * len(lines), "color": INK}
+    return plane.figure(
+        [
+            plane.dots(**colouring, opacity=0.55),
+            go.Scatter(
+                **xy(_joined(lines)), mode="lines", line={"color": INK, "width": 1}, **shared
+            ),
+            go.Scatter(**xy(tips), mode="markers", marker={**arrow, "opacity": 1}, **shared),
+        ]
+    )
+
+
+def streamlines(places: Floats, velocities: Floats) -> list[Floats]:
+    counts, edges = np.histogramdd(places, GRID)
+    sums = (np.histogramdd(places, edges, weights=part)[0] for part in velocities.T)
+    density = gaussian_filter(counts, GRID_BLUR)
+    is_empty = density < LEAST_DENSITY * np.median(density[counts > 0])
+    u, v = (np.ma.array(gaussian_filter(part, GRID_BLUR), mask=is_empty) / density for part in sums)
+    x, y = ((part[1:] + part[:-1]) / 2 for part in edges)
+    found = Figure().subplots().streamplot(x, y, u.T, v.T, density=1.6)
+    return [line for line in found.lines.get_segments() if len(line) > 1]
+
+
+def paths(analysis: Analysis, plane: Plane, colouring: Colouring) -> go.Figure:
+    flow, clock = analysis.flow, clock_of(analysis.data)
+    moments, rng = np.linspace(*flow.span, STEPS + 1), np.random.default_rng(0)
+    assert flow.landmarks is not None
+    first = population(flow.dynamics, flow.landmarks, moments[0], PARTICLES, rng)
+    first = flow.coordinates.frame.to_user(first)
+    places, masses = plane.trace(flow.simulate(first, moments), moments), flow.mass(first, moments)
+    pieces = [
+        piece
+        for path in places[:DRAWN_PATHS]
+        for piece in np.split(path, 1 + np.flatnonzero(np.hypot(*np.diff(path.T)) > plane.hop))
+    ]
+    lines = go.Scatter(
+        **xy(_joined(pieces)),
+        mode="lines",
+        line={"color": "rgba(0, 0, 0, 0.5)", "width": 1},
+        name="paths",
+        hoverinfo="skip",
+    )
+    # A particle's area is its share of the mass.
+    sizes = (6 * np.sqrt(masses / masses.mean(axis=0))).clip(max=18).round(1)
+    clouds = [{**xy(places[:, i]), "marker": {"size": sizes[:, i]}} for i in range(len(moments))]
+    marker = {"color": "#d1342f", "opacity": 1, "line": {"color": "white", "width": 0.5}}
+    particles = go.Scatter(mode="markers", marker=marker, name="simulated population")
+    background = plane.dots(
+        {**colouring["marker"], "showscale": False}, opacity=0.3, hoverinfo="skip"
+    )
+    figure = plane.figure([background, lines, particles.update(clouds[0])])
+    figure.frames = [
+        go.Frame(name=str(i), data=[cloud], traces=[2]) for i, cloud in enumerate(clouds)
+    ]
+    jump = {
+        "mode": "immediate",
+        "frame": {"duration": 0, "redraw": False},
+        "transition": {"duration": 0},
+    }
+    digits = max(0, 2 - int(np.floor(np.log10(np.ptp(moments)))))
+    steps = [
+        {"label": f"{moment:.{digits}f}", "method": "animate", "args": [[str(i)], jump]}
+        for i, moment in enumerate(moments)
+    ]
+    play = {
+        "label": "Play",
+        "method": "animate",
+        "args": [None, {**jump, "frame": {"duration": 90, "redraw": False}}],
+    }
+    # Fixed axes keep the view still while the population moves.
+    extents = {
+        f"{axis}axis_range": _extent(np.r_[plane.places[:, i], places[..., i].ravel()])
+        for i, axis in enumerate("xy")
+    }
+    return figure.update_layout(
+        sliders=[
+            {
+                "steps": steps,
+                "currentvalue": {"prefix": f"{clock}: "},
+                "pad": {"t": 45},
+                "x": 0.08,
+                "len": 0.92,
+            }
+        ],
+        updatemenus=[
+            {
+                "type": "buttons",
+                "buttons": [play],
+                "x": 0.05,
+                "y": 0,
+                "yanchor": "top",
+                "pad": {"t": 65},
+            }
+        ],
+        legend={"orientation": "h", "y": 1.07},
+        **extents,
+    )
+
+
+def _joined(lines: list[Floats]) -> Floats:
+    """A NaN after each line lifts the pen."""
+    return np.concatenate([np.empty((0, 2)), *(np.r_[line, [[np.nan] * 2]] for line in lines)])
+
+
+def _extent(values: Floats) -> list[float]:
+    margin = 0.04 * np.ptp(values)
+    return [float(values.min() - margin), float(values.max() + margin)]
