@@ -32,8 +32,8 @@ FEWEST_PER_SLICE = 3
 # A valley is sought around groups that lose under this factor times the share of a usual cluster.
 VALLEY_LEAVING = 0.2
 
-# Whether few points lie between two choices of clusters.
-Valley = Callable[[np.ndarray, np.ndarray], bool]
+# Whether few points lie between two choices of clusters and, if the flag is set, beyond doubt.
+Valley = Callable[[np.ndarray, np.ndarray, bool], bool]
 
 
 def lasting_groups(points: Floats, membership: Ints) -> Ints:
@@ -69,11 +69,11 @@ class Clusters(NamedTuple):
         places = points[np.unique(labels, return_index=True)[1]]
         return cls(labels, counts, contacts, cdist(places, places))
 
-    def merged(self, *, steady: bool, is_valley: Valley = lambda *_: False) -> Ints:
+    def merged(self, *, steady: bool, is_valley: Valley | None = None) -> Ints:
         """The group of each cluster. Groups lie apart and, if ``steady``, keep their shares.
 
-        The smallest that does not is joined to its neighbour, until none is left. One with somewhat
-        more links still lies apart if there ``is_valley`` between the two.
+        The smallest that does not is joined to its neighbour, until none is left. Few links also
+        cross a thin tube. So without steady shares, ``is_valley`` has the last word.
         """
         _, counts, contacts, distances = self
         groups, usual = np.arange(len(counts)), 1 - contacts.trace() / contacts.sum()
@@ -87,8 +87,11 @@ class Clusters(NamedTuple):
             allowed[totals.argmax()] = np.inf
             is_apart = leaving.sum(axis=1) < allowed
             is_near = leaving.sum(axis=1) < VALLEY_LEAVING * usual * links.sum(axis=1)
-            for group in np.flatnonzero(is_near & ~is_apart):
-                is_apart[group] = is_valley(groups == group, groups == leaving[group].argmax())
+            doubtful = (is_near | is_apart) & leaving.any(axis=1) & (totals < totals.max())
+            for group in np.flatnonzero(doubtful):
+                if is_valley:
+                    sides = _neck(contacts, groups == group, groups == leaving[group].argmax())
+                    is_apart[group] = is_valley(*sides, not is_apart[group])
             if (is_sound := is_apart & (not steady or _is_steady(sizes))).all():
                 break
             worst = np.where(is_sound, np.inf, totals).argmin()
@@ -96,6 +99,15 @@ class Clusters(NamedTuple):
             partner = leaving[worst].argmax() if leaving[worst].any() else groups[gaps.argmin()]
             groups = np.unique(np.where(groups == worst, partner, groups), return_inverse=True)[1]
         return groups
+
+
+def _neck(contacts: Floats, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The clusters of two groups that touch the other, and their own neighbours."""
+
+    def near(own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return own & (contacts @ (own & (contacts @ other > 0)) > 0)
+
+    return near(first, second), near(second, first)
 
 
 def _with_rare(points: Floats, membership: Ints) -> Ints:

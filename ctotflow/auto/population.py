@@ -111,7 +111,7 @@ def _curved(grid: Grid, clouds: Floats, group: Weighted) -> Floats:
     slopes = np.gradient(means[knots], times[knots], axis=0)
     misses = CubicHermiteSpline(times[knots], means[knots], slopes)(times) - means
     passed = np.interp(times, times[known], np.arange(len(known))) % 1
-    return clouds + (4 * passed * (1 - passed))[:, None, None] * misses[:, None]
+    return clouds + (8 * passed * (1 - passed)).clip(max=1)[:, None, None] * misses[:, None]
 
 
 def _bridge(before: Floats, after: Floats, times: Floats) -> Floats:

@@ -13,6 +13,7 @@ from ctotflow.report.plane import Plane, xy
 
 MOST_STEPS, LEAST_FLOW = 10, 0.005
 TREND_FATES, TREND_COLUMNS, TREND_PANELS = 8, 4, 12
+LONGEST_NAME = 18
 LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
 
 
@@ -30,6 +31,7 @@ def times_by_snapshot(analysis: Analysis, plane: Plane) -> go.Figure:
         figure.update_xaxes(title=f"{name} ({style.clock_of(data)})", row=1, col=column)
     ticks = list(range(0, len(data), 1 + len(data) // 15))
     figure.update_yaxes(tickvals=ticks, ticktext=[style.text(data.labels[j]) for j in ticks])
+    figure.update_yaxes(range=[-0.1, len(data)])
     return figure.update_layout(style.LAYOUT, showlegend=False, margin_t=10)
 
 
@@ -78,7 +80,8 @@ def trends(analysis: Analysis) -> go.Figure:
     chosen = leading.head(min(2, max(1, TREND_PANELS // len(fates))))
     names = chosen.get("symbol", chosen["gene"])
     titles = [
-        style.text(f"{name} ({fate})") for name, fate in zip(names, chosen["fate"], strict=True)
+        style.text(f"{name[:LONGEST_NAME]} ({fate[:LONGEST_NAME]})")
+        for name, fate in zip(names, chosen["fate"], strict=True)
     ]
     across = min(TREND_COLUMNS, len(chosen))
     lines = -(-len(chosen) // across)

@@ -69,12 +69,19 @@ class GrowthEstimate:
     @property
     def cautions(self) -> Iterator[str]:
         passages = [g.passage for g in self.pedigree.generations] if self.pedigree else []
-        for j, (passage, following) in enumerate(pairwise(passages), start=1):
+        spans = [f"from {start:g} to {end:g}" for start, end in pairwise(self.stage_times)]
+        if guessed := [
+            span for span, each in zip(spans, passages, strict=False) if each.is_guessed
+        ]:
+            yield (
+                f"A group appears or vanishes {guessed[0]}, and was taken to belong to the nearest "
+                "that lasts. If it belongs to another, their rates of growth are wrong."
+            )
+        for span, (passage, following) in zip(spans[1:], pairwise(passages), strict=False):
             if len(np.unique(passage.kin[passage.later])) > following.families:
-                start, end = self.stage_times[j : j + 2]
                 yield (
-                    f"Groups that lay apart cannot all be told apart from {start:g} to {end:g}. "
-                    "There they share one rate of growth, and paths may pass between them."
+                    f"Groups that lay apart cannot all be told apart {span}. There they share one "
+                    "rate of growth, and paths may pass between them."
                 )
 
     def log_mass(self, times: Floats) -> Floats:

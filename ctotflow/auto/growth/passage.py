@@ -4,6 +4,7 @@ Motion can join clusters that are kin. To pass between the others, mass would cr
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from ctotflow.auto.groups import Clusters
 from ctotflow.sampling import FITTED_POINTS, random_rows
 
 # A valley has less than this share of the density of the lower peak beside it.
-DEEP, RIDGE = 0.2, 0.01
+DEEP, FEWEST_POINTS = 0.2, 8
 # A group whose share rises or falls by more than these factors has appeared or vanished.
 APPEARING, VANISHING = 5, 10
 # One that has appeared comes from one that has vanished, unless another is this much nearer.
@@ -35,6 +36,7 @@ class Passage:
         centres: The mean of each cluster.
         kin: The family of each cluster.
         scatter: The deviation of a coordinate within a cluster.
+        is_guessed: Whether a group that appeared or vanished had several lasting ones to join.
     """
 
     earlier: Ints
@@ -42,6 +44,7 @@ class Passage:
     centres: Floats
     kin: Ints
     scatter: float
+    is_guessed: bool
 
     @classmethod
     def of(cls, before: Floats, after: Floats, *, is_first: bool) -> "Passage":
@@ -51,13 +54,15 @@ class Passage:
         few = random_rows(side, FITTED_POINTS)
         probes, labels = points[few], clusters.labels[few]
         groups = clusters.merged(
-            steady=False, is_valley=lambda a, b: _is_valley(probes[a[labels]], probes[b[labels]])
+            steady=False,
+            is_valley=lambda a, b, surely: _is_valley(probes[a[labels]], probes[b[labels]], surely),
         )
         shares = clusters.counts / clusters.counts.sum(axis=0)
         furthest = FURTHEST_FIRST_MOVE if is_first else FURTHEST_MOVE
-        kin = _families(groups, centres, shares, furthest)[groups]
+        families, is_guessed = _families(groups, centres, shares, furthest)
         earlier, later = np.split(clusters.labels, [len(before)])
-        return cls(earlier, later, centres, kin, float(np.std(probes - centres[labels])))
+        scatter = float(np.std(probes - centres[labels]))
+        return cls(earlier, later, centres, families[groups], scatter, is_guessed)
 
     def totals(self, clusters: Ints, weights: Floats | None = None) -> np.ndarray:
         return np.bincount(clusters, weights, len(self.centres))
@@ -67,21 +72,30 @@ class Passage:
         return int(self.kin.max()) + 1
 
 
-def _is_valley(x: Floats, y: Floats) -> bool:
-    """Whether, along Fisher's direction, the two are parted by a stretch of few points."""
-    if min(len(x), len(y)) <= 2 * x.shape[1]:
-        return False
+def _is_valley(x: Floats, y: Floats, surely: bool) -> bool:
+    """Whether the two are parted by a stretch of few points.
+
+    Each half is judged along a direction from the other, since in many dimensions some direction
+    parts any two samples.
+    """
+    if min(len(x), len(y)) < FEWEST_POINTS:
+        return not surely
+    between, *peaks = sum(_profile(x[i::2], y[i::2], x[1 - i :: 2], y[1 - i :: 2]) for i in (0, 1))
+    return bool(between + 2 * np.sqrt(between + 1) * surely < DEEP * min(peaks))
+
+
+def _profile(x: Floats, y: Floats, x_held: Floats, y_held: Floats) -> Any:
+    """Along Fisher's direction, the held points that lie midway, and at the middle of each."""
     scatter = np.atleast_2d(np.cov(x.T) + np.cov(y.T))
-    ridge = RIDGE * (scatter.diagonal().mean() or 1) * np.eye(len(scatter))
+    ridge = (scatter.trace() or 1) / min(len(x), len(y)) * np.eye(len(scatter))
     direction = np.linalg.solve(scatter + ridge, x.mean(axis=0) - y.mean(axis=0))
-    first, second = x @ direction, y @ direction
+    first, second = x_held @ direction, y_held @ direction
     middle = np.average([first.mean(), second.mean()], weights=[second.std(), first.std() + 1e-12])
     places, width = [middle, np.median(first), np.median(second)], (first.std() + second.std()) / 4
-    between, *peaks = (np.abs(np.r_[first, second][:, None] - places) < width).sum(axis=0)
-    return bool(between + 2 * np.sqrt(between + 1) < DEEP * min(peaks))
+    return (np.abs(np.r_[first, second][:, None] - places) <= width).sum(axis=0)
 
 
-def _families(groups: Ints, centres: Floats, shares: Floats, furthest: float) -> Ints:
+def _families(groups: Ints, centres: Floats, shares: Floats, furthest: float) -> tuple[Ints, bool]:
     """Groups that lie apart are still kin if one has jumped to the place of the other.
 
     Args:
@@ -104,4 +118,5 @@ def _families(groups: Ints, centres: Floats, shares: Floats, furthest: float) ->
     for group in np.flatnonzero(is_gone & (links.sum(axis=1) == 1)):
         distances = cdist(starts[[group]], centres[goals])[0]
         links[group, groups[goals[distances.argmin()]]] = distances.min() < furthest * max(lengths)
-    return connected_components(links, directed=False)[1]
+    families, lasts = connected_components(links, directed=False)[1], ~is_new & ~is_gone
+    return families, bool(lasts.sum() > 1 and np.isin(families[~lasts], families[lasts]).any())
