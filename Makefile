@@ -2,11 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+# CellRank needs an older NumPy and SciPy than we would get, so it has an environment of its own.
+ECOSYSTEM ?= .venv-ecosystem
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
 .PHONY: $(EXPERIMENTS) tables figures smoke repeat
-.PHONY: run test test-newest lint check-wheel bench bench-fit bench-fates constants picture readings install clean
+.PHONY: run test test-newest test-ecosystem lint check-wheel
+.PHONY: bench bench-fit bench-fates bench-biology constants picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
 	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
@@ -16,6 +19,9 @@ test: $(INSTALLED)
 
 test-newest:  ## users' files, on the newest Python here and the newest libraries
 	$(PYTHON) scripts/test_newest.py $(ARGS)
+
+test-ecosystem: $(INSTALLED) $(ECOSYSTEM)/.installed  ## our output in scanpy, scVelo and CellRank
+	CTOTFLOW_ECOSYSTEM=$(ECOSYSTEM) $(BIN)/python -m pytest tests/test_ecosystem.py $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -46,10 +52,14 @@ bench-fit: $(INSTALLED)  ## the cost of ctot_auto, and of large files; wants a q
 bench-fates: $(INSTALLED)  ## fates beside plain rivals
 	$(BIN)/python -m scripts.bench_fates
 
+bench-biology: $(INSTALLED) $(ECOSYSTEM)/.installed  ## the cost of the analyses; wants a quiet machine
+	$(ECOSYSTEM)/bin/pip install --quiet moscot 'numpy<2.3'
+	CTOTFLOW_ECOSYSTEM=$(ECOSYSTEM) $(BIN)/python -m scripts.bench_biology
+
 constants: $(INSTALLED)  ## do the constants of ctot_auto carry over to a series that was left out?
 	$(BIN)/python -m scripts.constants
 
-picture: $(INSTALLED)  ## the picture in the README
+picture: $(INSTALLED)  ## the pictures in the README and the tutorial
 	$(BIN)/python -m scripts.picture
 
 readings: $(INSTALLED)  ## other readings of the paper, on the real data
@@ -60,6 +70,11 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python scripts/install.py
+	touch $@
+
+$(ECOSYSTEM)/.installed:
+	$(PYTHON) -m venv $(ECOSYSTEM)
+	$(ECOSYSTEM)/bin/pip install --quiet --no-compile scvelo cellrank 'numpy<2.3'
 	touch $@
 
 clean:  ## drop compiled kernels and the caches of tools

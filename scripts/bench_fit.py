@@ -21,6 +21,12 @@ def fit_spiral(model: str) -> Timing:
     return timed(lambda: ct.fit(data, model).times, repeats=3)
 
 
+def fit_colonies(growth: bool) -> Timing:
+    data = build(compose(["dataset=colonies", "dataset.dimension=30"]).dataset.load).snapshots
+    ct.fit(data, budget="smoke", growth=growth)
+    return timed(lambda: ct.fit(data, growth=growth, tracking=0).times)
+
+
 def write_cells(path: Path, count: int) -> Timing:
     import anndata
     import pandas as pd
@@ -73,7 +79,11 @@ def main() -> None:
             alone(write_cells, path := Path(folder, f"{count}.h5ad"), count)
             files[f"a file of {count:,} cells"] = alone(fit_file, path)
     cuts = {f"times of {ROWS:,} rows in {n} snapshots": alone(time_snapshots, n) for n in (5, 200)}
-    lines = [HEADER, *rows(models), *rows(files), *rows(cuts)]
+    growing = {
+        f"30-D colonies {word} growth": alone(fit_colonies, word == "with")
+        for word in ("without", "with")
+    }
+    lines = [HEADER, *rows(models), *rows(growing), *rows(files), *rows(cuts)]
     print(*lines, sep="\n")
     publish("bench-fit", lines)
 

@@ -1,36 +1,72 @@
-"""Draw the picture in the README, from the table that ``ctotflow sample`` writes."""
+"""Draw the pictures of the tutorial by running its code, and from its result that of the README."""
 
+import re
+import shutil
 import tempfile
+from contextlib import chdir
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+import matplotlib as mpl
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-import ctotflow as ct
+from ctotflow.biology.analysis import Analysis
 from ctotflow.commands.sample import sample
-from ctotflow.report.figures import draw_flow, save_figure
+from ctotflow.report import style
+from ctotflow.report.figures import save_figure
+from ctotflow.report.motion import streamlines
+from ctotflow.report.plane import Plane
 
-PICTURE = Path(__file__).resolve().parents[1] / "docs" / "picture.png"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+def run_tutorial() -> Analysis:
+    names: dict[str, Any] = {}
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        sample(Path("worm.h5ad"), worm=True)
+        for code in re.findall(
+            r"```python\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.S
+        ):
+            exec(code, names)
+        for picture in Path().glob("tutorial_*.png"):
+            shutil.copyfile(picture, DOCS / picture.name)
+    return names["analysis"]
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        sample(Path(folder, "cells.csv"))
-        data = ct.read(Path(folder, "cells.csv"), "day")
-    flow = ct.fit(data)
-    paths = flow.simulate(flow.population(data.span[0]), np.linspace(*data.span, 50))
-    panels = {
-        "Three snapshots": (data.intervals.mean(axis=1)[data.membership], None),
-        "A time for each cell": (flow.times, None),
-        "Paths": (flow.times, paths),
+    mpl.use("agg")
+    analysis = run_tutorial()
+    data, flow, plane = analysis.data, analysis.flow, Plane.of(analysis)
+    assert flow.progress is not None
+    course = ListedColormap(mpl.colormaps["viridis"](range(200)))
+    minutes = {"cmap": course, "vmin": data.span[0], "vmax": data.span[1]}
+    chance = {"cmap": mpl.colors.LinearSegmentedColormap.from_list("chance", style.CHANCE)}
+    panels: dict[str, tuple[Any, Any, str]] = {
+        "Three collections of worm neurons": (
+            data.intervals.mean(axis=1)[data.membership],
+            minutes,
+            "",
+        ),
+        "Progress and motion": (flow.progress, minutes, "minutes"),
+        "Chance to become AWA": (analysis.pooled_fates["AWA"].to_numpy(), chance, "chance"),
     }
-    figure = Figure(figsize=(10, 3.2), layout="constrained")
-    for axes, (title, (times, lines)) in zip(figure.subplots(1, 3), panels.items(), strict=True):
-        dots = draw_flow(axes, data, times, lines, follow=False)
+    figure = Figure(figsize=(11, 3.3), layout="constrained")
+    grid = figure.subplots(1, 3)
+    for axes, (title, (values, scale, unit)) in zip(grid, panels.items(), strict=True):
+        dots = axes.scatter(*plane.places.T, c=values[plane.shown], s=6, linewidths=0, **scale)
         axes.set_title(title)
         axes.set_axis_off()
-    figure.colorbar(dots, label="day", shrink=0.8)
-    save_figure(figure, PICTURE, 100)
+        if unit:
+            figure.colorbar(dots, label=unit, shrink=0.7)
+    lines = streamlines(plane.places, plane.velocities)
+    grid[1].add_collection(LineCollection(lines, colors="black", linewidths=0.5))
+    for line in lines:
+        tail, head = line[len(line) // 2 - 1 :][:2]
+        arrow = {"arrowstyle": "-|>", "color": "black", "linewidth": 0.3, "mutation_scale": 7}
+        grid[1].annotate("", head, tail, arrowprops=arrow)
+    save_figure(figure, DOCS / "picture.png", 100)
 
 
 if __name__ == "__main__":

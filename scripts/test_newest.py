@@ -11,7 +11,9 @@ from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = CHECKOUT / ".venv-newest"
-TESTS = "read formats choosing time_labels normalization several_files outputs own_data storage"
+TESTS = (
+    "read formats choosing time_labels normalization several_files outputs own_data storage biology"
+)
 
 
 def newest_python() -> Path:

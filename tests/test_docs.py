@@ -3,8 +3,10 @@
 import json
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 
+import matplotlib
 import pandas as pd
 import pytest
 
@@ -55,6 +57,32 @@ def test_the_own_data_examples_run(cli, tmp_path, monkeypatch):
         exec(blocks(page, "python")[0], names)
     assert names["paths"].shape == (10, 3, 2)
     assert names["table"]["cell"].is_monotonic_increasing
+
+
+def commands_of(page):
+    lines = [line for code in blocks(page, "sh") for line in code.splitlines()]
+    return [shlex.split(line, comments=True)[1:] for line in lines]
+
+
+def test_the_tutorial_finds_odr_7(cli, public_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("CTOTFLOW_DATA", str(public_file("worm_embryo_rowdata.rds").parent))
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    assert [cli(*command) for command in commands_of("docs/tutorial.md")] == [0, 0]
+    names = {}
+    exec("".join(blocks("docs/tutorial.md", "python")), names)
+    for drivers in (names["drivers"], pd.read_csv("worm_ctotflow/drivers.csv")):
+        assert "odr-7" in drivers.query("fate == 'AWA'")["symbol"].head(5).tolist()
+    assert "empty space" in names["flow"].diagnostics["warnings"][0]
+
+
+def test_the_growth_examples_run(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(ct, "fit", partial(ct.fit, budget="smoke"), raising=False)
+    assert [cli(*command) for command in commands_of("docs/growth.md")] == [0, 0]
+    names = {}
+    exec(blocks("docs/growth.md", "python")[0], names)
+    assert names["masses"].mean(axis=0) == pytest.approx([1, 2.1, 3.9], rel=0.02)
 
 
 def test_a_dataset_and_a_method_can_be_added(run, tmp_path, monkeypatch):

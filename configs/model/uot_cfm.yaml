@@ -1,7 +1,7 @@
 # OT-CFM with growth, between snapshots at their midpoints. See docs/baselines.md.
 name: uot_cfm
 entropy: 0.003  # Sinkhorn's regularisation, as a share of the largest squared distance
-balance: 0.05  # the price of growth, in the same unit
+balance: 0.3  # the price of growth, in the same unit; chosen on dataset=gene
 coupling: independent  # the pairs are coupled already
 sigma: 0.03
 width: 64

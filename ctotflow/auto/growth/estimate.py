@@ -149,7 +149,7 @@ def unexplained_growth(data: Snapshots, points: Floats, stages: Ints) -> list[st
         pedigree = Pedigree.of(passages, expected, usual_reach(passages))
         if pedigree.is_evident and pedigree.shifted > MOST_CROSSING:
             cautions.append(
-                f"The paths must carry about {min(pedigree.shifted, 1):.0%} of the population "
+                f"The paths carry up to {min(pedigree.shifted, 1):.0%} of the population "
                 "across empty space, from one group to another. If those groups grow or die "
                 "instead, the paths and fates are wrong: fit with growth=True (--growth)."
             )

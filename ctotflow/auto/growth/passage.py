@@ -4,7 +4,6 @@ Motion can join clusters that are kin. To pass between the others, mass would cr
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -80,11 +79,12 @@ def _is_valley(x: Floats, y: Floats, surely: bool) -> bool:
     """
     if min(len(x), len(y)) < FEWEST_POINTS:
         return not surely
-    between, *peaks = sum(_profile(x[i::2], y[i::2], x[1 - i :: 2], y[1 - i :: 2]) for i in (0, 1))
+    even, odd = (x[::2], y[::2]), (x[1::2], y[1::2])
+    between, *peaks = _profile(*even, *odd) + _profile(*odd, *even)
     return bool(between + 2 * np.sqrt(between + 1) * surely < DEEP * min(peaks))
 
 
-def _profile(x: Floats, y: Floats, x_held: Floats, y_held: Floats) -> Any:
+def _profile(x: Floats, y: Floats, x_held: Floats, y_held: Floats) -> Ints:
     """Along Fisher's direction, the held points that lie midway, and at the middle of each."""
     scatter = np.atleast_2d(np.cov(x.T) + np.cov(y.T))
     ridge = (scatter.trace() or 1) / min(len(x), len(y)) * np.eye(len(scatter))
