@@ -146,6 +146,34 @@ def test_annotating_again_leaves_nothing_stale(course, analysis, tmp_path):
     assert "ctotflow_velocity_umap" in cells.obsm
 
 
+def test_a_umap_may_come_after_reading_and_a_file_may_go(course, analysis, tmp_path):
+    cells = course[:, :5].copy()
+    umap, options = cells.obsm.pop("X_umap"), {"skip": {"quality": "bad"}, "quiet": True}
+    data = ct.read(cells, "day", **options)
+    cells.obsm["X_umap"] = umap
+    ct.annotate(cells, data, analysis.flow)
+    assert "ctotflow_velocity_umap" in cells.obsm
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        cells.write_h5ad(file := tmp_path / "a.h5ad")
+    data = ct.read(file, "day", **options)
+    file.unlink()
+    ct.annotate(cells, data, analysis.flow)
+    assert "ctotflow_velocity" in cells.obsm
+
+
+@pytest.mark.parametrize("model", ["ctot_auto_ode", "ot_cfm"])
+def test_only_the_last_snapshot_need_have_labels(cli, rng, tmp_path, model):
+    cells = with_pca(forking(rng, 200, 150), 5)
+    cells.obs["kind"] = pd.Categorical(cells.obs["kind"].where(cells.obs["day"] == 3))
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        cells.write_h5ad(file := tmp_path / "a.h5ad")
+    options = "--time", "day", "--fates", "kind", "--budget", "smoke", "--model", model
+    assert cli("fit", file, *options, "--out", tmp_path) == 0
+    assert_allclose(
+        pd.read_csv(tmp_path / "fates.csv")[["glia", "neuron"]].sum(axis=1), 1, atol=1e-5
+    )
+
+
 def two_conditions(rng, lag, neurons=0.6):
     parts = {"control": forking(rng, 900, 300), "drug": forking(rng, 900, 300, lag, neurons)}
     return with_pca(anndata.concat(parts, label="arm", index_unique="-"), 10)

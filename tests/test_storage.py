@@ -55,6 +55,13 @@ def test_version_4_keeps_its_clock_of_progress():
     assert_allclose(ct.load(path).progress_of(expected["x0"]), expected["progress"])
 
 
+def test_version_4_keeps_its_growth():
+    path = SAVED / "version_4_growth.npz"
+    expected = json.loads(path.with_suffix(".json").read_text())
+    masses = ct.load(path).mass(expected["x0"], expected["times"])
+    assert_allclose(masses, expected["masses"], rtol=1e-3)
+
+
 def test_version_1_says_what_it_lacks():
     with pytest.raises(ct.InputError, match="Fit it again"):
         ct.load(SAVED / "version_1_ctot_sde.npz").population(1)

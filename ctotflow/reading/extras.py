@@ -4,6 +4,7 @@ Each is read only when it is asked for, and has a row for each pooled point unle
 """
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,9 +15,9 @@ from scipy import sparse
 
 from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed, plain
+from ctotflow.names import find, plain
 from ctotflow.normalization import Normalization, entries, row_totals
-from ctotflow.reading.formats.annotated import NoGenesError
+from ctotflow.reading.formats.annotated import NoGenesError, widths_of
 from ctotflow.reading.numerals import as_text, is_missing, to_numbers
 from ctotflow.reading.observations import Observations
 from ctotflow.reading.parsing import MOST_LABELS, open_sources
@@ -73,31 +74,35 @@ def labels_of(data: Observations, name: str) -> pd.Categorical:
 def embeddings_of(data: Observations, chosen: str | None) -> dict[str, Floats]:
     """Each of two or three dimensions, under its key without X_. The one to draw is first."""
     parsed = data.parsed
-    pairs, widths = _pairs_of_columns(parsed.columns), parsed.obsm_widths
-    keys = {key.removeprefix("X_"): key for key in widths}
-    # Several files may each have been embedded alone.
-    usual = [name for name, key in keys.items() if name != key and widths[key] in (2, 3)]
-    names = [*usual, *(n for n in pairs if plain(n) in USUAL_EMBEDDINGS)] * (
-        len(parsed.slices) == 1
+    # An AnnData in memory may have gained its UMAP since it was read.
+    widths = (
+        widths_of(parsed.sources.obsm) if hasattr(parsed.sources, "obsm") else parsed.obsm_widths
     )
-    names.sort(key=lambda name: (*USUAL_EMBEDDINGS, plain(name)).index(plain(name)))
-    if chosen is not None:
-        chosen = find(chosen.removeprefix("X_"), [*keys, *pairs], "embedding")
-    found = {}
-    for name in dict.fromkeys(filter(None, [chosen, *names])):
+    keys, pairs = {key.removeprefix("X_"): key for key in widths}, _pairs_of_columns(parsed.columns)
+    usual = [name for name, key in keys.items() if name != key and widths[key] in (2, 3)]
+    usual += [name for name in pairs if plain(name) in USUAL_EMBEDDINGS]
+    usual.sort(key=lambda name: (*USUAL_EMBEDDINGS, plain(name)).index(plain(name)))
+
+    def read(name: str) -> Floats:
         if name in keys:
             values = _reopened(data, obsm=keys[name]).values
             values = values.toarray() if sparse.issparse(values) else values
         else:
             values = np.column_stack([to_numbers(parsed.columns[n], ".") for n in pairs[name]])
         values = np.asarray(values[data.rows], np.float64)
-        if values.shape[1] > 1 and np.isfinite(values).all(axis=1).mean() > 1 / 2:
-            found[name] = values
-        elif name == chosen:
-            raise InputError(
-                f"The embedding {name!r} needs two coordinates for most rows. Choose another from: "
-                f"{listed([*keys, *pairs])}."
-            )
+        if values.shape[1] < 2 or np.isfinite(values).all(axis=1).mean() < 1 / 2:
+            raise InputError(f"The embedding {name!r} lacks two coordinates. Choose another.")
+        return values
+
+    found = {}
+    if chosen is not None:
+        name = find(chosen.removeprefix("X_"), [*keys, *pairs], "embedding")
+        found[name] = read(name)
+    # Several files may each have been embedded alone.
+    for name in usual if len(parsed.slices) == 1 else ():
+        # One that nobody asked for must not stop the work.
+        with suppress(InputError):
+            found[name] = read(name)
     return found
 
 
@@ -119,7 +124,7 @@ def expression_of(data: Observations, rows: Ints, layer: str | None) -> Expressi
     values, origin = matrix.values[data.rows[rows]].astype(np.float64), matrix.origin
     if not np.isfinite(entries(values)).all():
         raise InputError(f"The genes in {origin} have missing values. Name a layer with --genes.")
-    if fitted and is_fitted:
+    if fitted and layer is None and (is_fitted or is_gene_matrix):
         values, origin = (
             replace(fitted, kept=range(len(matrix.names)))(values),
             f"{origin}, as normalised",

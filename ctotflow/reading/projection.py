@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.decomposition import PCA
 from sklearn.preprocessing import StandardScaler
+from tqdm import tqdm
 
 from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
@@ -88,7 +89,8 @@ def projected(
     values: Any, rows: np.ndarray, normalization: Normalization | None, frame: Frame | None
 ) -> Floats:
     chunks = np.array_split(rows, 1 + len(rows) * values.shape[1] // CHUNK_VALUES)
-    parts = (normalization(values[chunk]) if normalization else values[chunk] for chunk in chunks)
+    counted = tqdm(chunks, "Projecting", leave=False, disable=None, delay=1)
+    parts = (normalization(values[chunk]) if normalization else values[chunk] for chunk in counted)
     if frame is None or frame.axes is None:
         return np.concatenate([part.toarray() if sparse.issparse(part) else part for part in parts])
     weights = (frame.axes / frame.scale).T

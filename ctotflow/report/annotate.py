@@ -61,7 +61,7 @@ class Annotation(NamedTuple):
             obsm |= {f"{VELOCITY_KEY}_{name}": x for name, x in analysis.embedded.items()}
         if analysis and analysis.kinds is not None:
             obsm[FATES_KEY], fates = analysis.pooled_fates.to_numpy(), list(analysis.pooled_fates)
-            transitions = analysis.transitions
+            transitions = analysis.transitions if len(analysis.transitions) else None
         obsm = {key: in_input_order(data, x).astype("float32") for key, x in obsm.items()}
         facts = _storable({**summary(data, result), "basis": basis})
         return cls(times, obsm, facts, later_columns(data, result), fates, transitions)

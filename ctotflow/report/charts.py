@@ -11,7 +11,7 @@ from ctotflow.report import style
 from ctotflow.report.colourings import amounts, leading_fates
 from ctotflow.report.plane import Plane, xy
 
-MOST_STEPS, LEAST_FLOW = 10, 0.005
+MOST_STEPS, LEAST_FLOW = 10, 0.015
 TREND_FATES, TREND_COLUMNS, TREND_PANELS = 8, 4, 12
 LONGEST_NAME = 18
 LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
@@ -37,11 +37,13 @@ def times_by_snapshot(analysis: Analysis, plane: Plane) -> go.Figure:
 
 def transitions(analysis: Analysis) -> go.Figure:
     """A band's width is its share of the earlier snapshot."""
-    labels, kinds = analysis.data.labels[: MOST_STEPS + 1], list(analysis.pooled_fates)
-    table = analysis.transitions[analysis.transitions["next_snapshot"].isin(labels)]
+    table, kinds = analysis.transitions, list(analysis.pooled_fates)
+    labels = analysis.data.labels[analysis.data.labels.index(table["snapshot"].iloc[0]) :]
+    labels = labels[: MOST_STEPS + 1]
+    table = table[table["next_snapshot"].isin(labels)]
     sizes = dict(zip(analysis.data.labels, analysis.data.sizes, strict=True))
     table = table.assign(flow=table["share"] * table["cells"] / table["snapshot"].map(sizes))
-    table = table[table["flow"] >= LEAST_FLOW]
+    table = table[table["flow"] >= LEAST_FLOW * table["flow"].max()]
     sources, targets = (
         list(zip(table[when].map(labels.index), table[kind].map(kinds.index), strict=True))
         for when, kind in (("snapshot", "source"), ("next_snapshot", "target"))
@@ -70,7 +72,7 @@ def transitions(analysis: Analysis) -> go.Figure:
     for j, label in enumerate(labels):
         place = {"x": j / (len(labels) - 1), "y": 1.03, "yanchor": "bottom"}
         figure.add_annotation(text=style.text(label), showarrow=False, **place)
-    return figure.update_layout(style.LAYOUT, margin={"l": 20, "r": 20, "t": 45, "b": 30})
+    return figure.update_layout(style.LAYOUT, margin={"l": 20, "r": 20, "t": 65, "b": 30})
 
 
 def trends(analysis: Analysis) -> go.Figure:
@@ -78,6 +80,7 @@ def trends(analysis: Analysis) -> go.Figure:
     fates, drivers = leading_fates(analysis, TREND_FATES), analysis.drivers
     leading = drivers[drivers["fate"].isin(fates)].groupby("fate", sort=False)
     chosen = leading.head(min(2, max(1, TREND_PANELS // len(fates))))
+    chosen = chosen.loc[chosen.groupby("gene")["score"].idxmax().sort_values()]
     names = chosen.get("symbol", chosen["gene"])
     titles = [
         style.text(f"{name[:LONGEST_NAME]} ({fate[:LONGEST_NAME]})")

@@ -98,7 +98,7 @@ def _figures(analysis: Analysis, comparison: Comparison | None) -> dict[str, go.
         "paths": motion.paths(analysis, plane, choices["inferred time"]),
         "spread": charts.times_by_snapshot(analysis, plane),
     }
-    if analysis.kinds is not None:
+    if analysis.kinds is not None and len(analysis.transitions):
         figures["transitions"] = charts.transitions(analysis)
     if analysis.has_drivers:
         figures["trends"] = charts.trends(analysis)

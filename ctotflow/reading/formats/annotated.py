@@ -59,7 +59,7 @@ def read_stored(path: Path, choice: Choice) -> Table:
         obs, unread = read_obs(root["obs"])
         cells = _Cells(
             obs,
-            _widths(root.get("obsm", {})),
+            widths_of(root.get("obsm", {})),
             sorted(root.get("layers", ())),
             "raw/X" in root,
             lambda place: read_element(root[place]) if place in root else None,
@@ -81,7 +81,7 @@ def from_anndata(adata: Any, choice: Choice) -> Table:
 
     cells = _Cells(
         adata.obs,
-        _widths(adata.obsm),
+        widths_of(adata.obsm),
         [key for key in adata.layers if key is not None],
         adata.raw is not None,
         load,
@@ -90,7 +90,7 @@ def from_anndata(adata: Any, choice: Choice) -> Table:
     return _table(cells, choice)
 
 
-def _widths(obsm: Any) -> dict[str, int]:
+def widths_of(obsm: Any) -> dict[str, int]:
     shapes: dict[str, Any] = {key: getattr(obsm[key], "shape", ()) for key in sorted(obsm)}
     return {key: shape[1] if len(shape) == 2 else 0 for key, shape in shapes.items()}
 
