@@ -155,6 +155,8 @@ def _spread(curves: Curves, mass: Floats, scatter: Floats) -> Curves:
     d, widths = len(curves.root), curves.widths
     if curves.growing:
         variances = curves.grid.average(scatter.trace(0, 1, 2) / d, mass, WIDTH_SMOOTHING)
+        # Rounding can leave the scatter of repeated points just below 0.
+        variances = variances.clip(min=0)
         widths = np.sqrt(variances / (variances.mean() + TINY) + 0.01)
     covariance = curves.root @ np.tensordot(widths**-2, scatter, 1) @ curves.root
     covariance /= mass.sum() + TINY

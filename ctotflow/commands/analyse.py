@@ -67,7 +67,7 @@ def fit(
                 )
         draft.write(MODEL, flow.save)
         analysis, comparison = questions.analyse(draft, flow), questions.compare(draft, training)
-        draft.write(REPORT, lambda path: write_report(path, analysis, comparison, title=title))
+        draft.write(REPORT, write_report, analysis, comparison, title)
         _write_times(draft, flow, analysis)
         if (goodness := flow.diagnostics.get("goodness_of_fit")) is not None:
             print(f"The paths explain {max(goodness, 0):.0%} of the change between snapshots.")

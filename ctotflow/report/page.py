@@ -39,7 +39,6 @@ def write_report(
     path: str | PathLike[str],
     analysis: Analysis,
     comparison: Comparison | None = None,
-    *,
     title: str = "Dynamics from snapshots",
 ) -> None:
     """Write the page that ``ctotflow fit`` does, with all that ``analysis`` can show."""

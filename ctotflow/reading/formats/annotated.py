@@ -59,7 +59,7 @@ def read_stored(path: Path, choice: Choice) -> Table:
         obs, unread = read_obs(root["obs"])
         cells = _Cells(
             obs,
-            widths_of(root.get("obsm", {})),
+            dict(sorted(widths_of(root.get("obsm", {})).items())),
             sorted(root.get("layers", ())),
             "raw/X" in root,
             lambda place: read_element(root[place]) if place in root else None,
@@ -91,7 +91,7 @@ def from_anndata(adata: Any, choice: Choice) -> Table:
 
 
 def widths_of(obsm: Any) -> dict[str, int]:
-    shapes: dict[str, Any] = {key: getattr(obsm[key], "shape", ()) for key in sorted(obsm)}
+    shapes: dict[str, Any] = {key: getattr(obsm[key], "shape", ()) for key in obsm}
     return {key: shape[1] if len(shape) == 2 else 0 for key, shape in shapes.items()}
 
 
