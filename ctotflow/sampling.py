@@ -11,10 +11,10 @@ SHUFFLE_SEED, DRAW_SEED, HOLD_SEED = 4_718_290_563, 4_718_290_564, 4_718_290_565
 HELD_ONE_IN, MOST_HELD = 8, 250
 
 
-def random_rows(membership: Ints, total: int) -> Ints:
+def random_rows(membership: Ints, total: int, fewest: int = FEWEST_PER_SNAPSHOT) -> Ints:
     """Rows from each snapshot in turn, up to an equal share of ``total``. Always the same."""
     shuffled = np.lexsort([np.random.default_rng(SHUFFLE_SEED).random(len(membership)), membership])
-    return shuffled[first_of_each(np.bincount(membership), total)]
+    return shuffled[first_of_each(np.bincount(membership), total, fewest)]
 
 
 def fair_rows(kinds: Ints, total: int) -> Ints:
@@ -24,8 +24,8 @@ def fair_rows(kinds: Ints, total: int) -> Ints:
     return np.sort(shuffled[np.argsort(turns, kind="stable")[:total]])
 
 
-def first_of_each(sizes: Ints, total: int) -> Ints:
-    return _first(sizes, np.minimum(sizes, max(total // len(sizes), FEWEST_PER_SNAPSHOT)))
+def first_of_each(sizes: Ints, total: int, fewest: int = FEWEST_PER_SNAPSHOT) -> Ints:
+    return _first(sizes, np.minimum(sizes, max(total // len(sizes), fewest)))
 
 
 def _first(sizes: Ints, counts: Ints) -> Ints:

@@ -26,6 +26,7 @@ from ctotflow.checks import as_numbers, check_choice
 from ctotflow.errors import InputError
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.progress import ProgressClock
+from ctotflow.neighbours import NEIGHBOURS
 from ctotflow.outliers import check_no_fill_value
 from ctotflow.sampling import DRAW_SEED, FITTED_POINTS, held_out, pooled_down, random_rows
 from ctotflow.snapshots import Snapshots
@@ -111,7 +112,7 @@ class TimeInference:
             if self.pedigree
             else lasting_groups(self.points, self.membership)
         )
-        self.ordered = few = random_rows(self.membership, ORDERED_POINTS)
+        self.ordered = few = random_rows(self.membership, ORDERED_POINTS, NEIGHBOURS)
         self.order = Order.of(self.points[few], self.membership[few], self.grid.midpoints, changing)
         instants = self.grid.recorded @ self.clock.to_user(self.grid.times)
         self.progress_clock = self.order.clock(self.order.across, instants)
