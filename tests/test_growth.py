@@ -303,10 +303,14 @@ def test_masses_that_are_not_used_are_announced(rng):
     assert "not used without growth=True" in warned(drifting(rng, masses=[1, 2, 3]))[0]
 
 
-def test_the_baseline_finds_the_sign_of_each_rate(colonies):
+def test_the_baseline_finds_each_rate_at_a_price_that_suits_the_gaps(colonies):
     data, kinds = colonies.snapshots, colonies.truth.census.training_kinds
     small = ct.Snapshots([x / 5 for x in data.points], data.intervals, masses=data.masses)
-    rates = pd.Series(ct.fit(small, "uot_cfm", steps=400).growth_rate).groupby(kinds).mean()
+    rates = (
+        pd.Series(ct.fit(small, "uot_cfm", steps=400, balance=0.05).growth_rate)
+        .groupby(kinds)
+        .mean()
+    )
     assert_allclose(rates, RATES, atol=0.25)
 
 
