@@ -13,19 +13,24 @@ HELD_ONE_IN, MOST_HELD = 8, 250
 
 def random_rows(membership: Ints, total: int, fewest: int = FEWEST_PER_SNAPSHOT) -> Ints:
     """Rows from each snapshot in turn, up to an equal share of ``total``. Always the same."""
-    shuffled = np.lexsort([np.random.default_rng(SHUFFLE_SEED).random(len(membership)), membership])
+    shuffled = _shuffled(membership, SHUFFLE_SEED)
     return shuffled[first_of_each(np.bincount(membership), total, fewest)]
 
 
 def fair_rows(kinds: Ints, total: int) -> Ints:
     """``total`` random rows or all, in rising order. A small kind keeps all of its own."""
-    shuffled = np.lexsort([np.random.default_rng(SHUFFLE_SEED).random(len(kinds)), kinds])
+    shuffled = _shuffled(kinds, SHUFFLE_SEED)
     turns = np.arange(len(kinds)) - kinds[shuffled].searchsorted(kinds[shuffled])
     return np.sort(shuffled[np.argsort(turns, kind="stable")[:total]])
 
 
 def first_of_each(sizes: Ints, total: int, fewest: int = FEWEST_PER_SNAPSHOT) -> Ints:
     return _first(sizes, np.minimum(sizes, max(total // len(sizes), fewest)))
+
+
+def _shuffled(kinds: Ints, seed: int) -> Ints:
+    """The rows of each kind in turn, in random order."""
+    return np.lexsort([np.random.default_rng(seed).random(len(kinds)), kinds])
 
 
 def _first(sizes: Ints, counts: Ints) -> Ints:
@@ -36,7 +41,7 @@ def _first(sizes: Ints, counts: Ints) -> Ints:
 def held_out(membership: Ints) -> np.ndarray:
     """Whether each row is among the few of its snapshot that are kept back. Always the same."""
     is_held, sizes = np.zeros(len(membership), bool), np.bincount(membership)
-    shuffled = np.lexsort([np.random.default_rng(HOLD_SEED).random(len(membership)), membership])
+    shuffled = _shuffled(membership, HOLD_SEED)
     is_held[shuffled[_first(sizes, np.minimum(sizes // HELD_ONE_IN, MOST_HELD))]] = True
     return is_held
 

@@ -12,6 +12,7 @@ from ctotflow.arrays import Floats
 from ctotflow.auto.curves import Curves
 from ctotflow.auto.grid import Grid
 from ctotflow.auto.sample import LEADING, Sample
+from ctotflow.sampling import in_proportion
 from ctotflow.transport.kernels.pairing import optimal_partners
 
 ROWS, FEWEST_ROWS = 1_024, 64
@@ -86,10 +87,10 @@ class Population:
 def _clouds(grid: Grid, group: Weighted, rng: np.random.Generator) -> Floats:
     """Cells in which no point has any weight are bridged by transport."""
     size, (points, weights, _) = max(FEWEST_ROWS, round(group.share * ROWS)), group
-    known, shares = np.flatnonzero(weights.sum(axis=0)), (np.arange(size) + 0.5) / size
+    known = np.flatnonzero(weights.sum(axis=0))
     clouds = np.empty((len(grid.times), size, points.shape[1]))
-    for cell, passed in zip(known, weights.cumsum(axis=0).T[known], strict=True):
-        clouds[cell] = points[rng.permutation(passed.searchsorted(shares * passed[-1]))]
+    for cell in known:
+        clouds[cell] = points[rng.permutation(in_proportion(weights[:, cell], size))]
     for first, last in pairwise(known):
         if last > first + 1:
             clouds[first:last] = _bridge(clouds[first], clouds[last], grid.times[first : last + 1])
