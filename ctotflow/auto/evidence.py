@@ -18,9 +18,9 @@ JUDGED_POINTS = 2_000
 FOLDS = 3
 # The rivals' numbers of clouds, and whether those share a shape.
 MIXTURES = ((4, "full"), (12, "full"), (24, "full"), (12, "tied"), (32, "tied"))
-# Curves that leave this share of the variance as scatter must gain one nat for each point.
-# One curve can fit less that is not there than several can.
-TOO_LOOSE, TOO_LOOSE_ALONE = 0.25, 0.5
+# Several curves that leave this share of the variance as scatter must gain one nat for each point.
+# They can fit much more that is not there than one curve can.
+TOO_LOOSE = 0.25
 # Among equally good densities, curves give the finer times. This is their lead, in nats a point.
 # They have none if there is a gap in time, where no point can show that they have gone astray.
 HEAD_START = 0.03
@@ -59,7 +59,7 @@ def _evidence(curves: Curves, sample: Sample) -> float:
         totals[0] += assign(improve(curves, fitted), held).log_likelihood
         totals[1:] += [_timeless(fitted, held, *mixture) for mixture in MIXTURES]
     gain = (totals[0] - totals[1:].max()) / len(sample)
-    too_loose = TOO_LOOSE if len(curves.nodes) > 1 else TOO_LOOSE_ALONE
+    too_loose = TOO_LOOSE if len(curves.nodes) > 1 else 1
     head_start = HEAD_START * curves.grid.recorded.any(axis=0).all()
     return float(gain + head_start - (curves.looseness / too_loose) ** 2)
 

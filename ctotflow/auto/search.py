@@ -85,10 +85,8 @@ def _starts(grid: Grid, sample: Sample) -> Iterator[_Candidate]:
             curves = improve(split(curves, sample, held), sample, tension, held)
             candidate = _fitted(curves, sample)
             yield candidate
-            if len(curves.nodes) == 2:
-                # Unequal branches start with equal shares, and may lose to one curve through both.
-                joined = improve(rooted(curves, sample), sample, tension, held)
-                yield _fitted(joined, sample)
+            # Branches start with equal shares and apart, and may lose to fewer curves that jump.
+            yield _fitted(improve(rooted(curves, sample), sample, tension, held), sample)
             if candidate.bic <= record + LEAST_GAIN:
                 break
             record = candidate.bic
