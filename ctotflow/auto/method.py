@@ -10,7 +10,7 @@ from ctotflow.analyses.goodness import with_goodness
 from ctotflow.auto.growth.estimate import check_growth, unexplained_growth
 from ctotflow.auto.inference import TIMINGS, TimeInference
 from ctotflow.auto.population import Population
-from ctotflow.auto.steering import SteeredField, steer_mean, steer_spread
+from ctotflow.auto.steering import SteeredField, steer
 from ctotflow.auto.tether import TetheredField
 from ctotflow.auto.tracking import track
 from ctotflow.checks import check_choice, check_positive
@@ -101,9 +101,8 @@ class AutoFlow(Training, Method):
         # An SDE's paths are blurred by its own diffusion.
         blur, rng = 0 if network.diffusion else noise, np.random.default_rng([seed, 1])
         with one_torch_thread():
-            steer_mean(steered, population, rng)
             track(steered, population, blur, round(self.tracking * self.steps), rng)
-            steer_spread(steered, population, rng)
+            steer(steered, population, rng)
         return steered
 
 

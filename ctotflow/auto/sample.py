@@ -7,7 +7,7 @@ import numpy as np
 from ctotflow.arrays import Floats, Ints
 from ctotflow.sampling import first_of_each
 
-# Curves and the tether use this many axes. Those along which the snapshots differ come first.
+# Curves use this many axes. Those along which the snapshots differ come first.
 LEADING = 10
 
 

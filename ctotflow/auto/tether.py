@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from torch import Tensor, nn
 
 from ctotflow.arrays import Floats
+from ctotflow.auto.change import MOST_AXES
 from ctotflow.auto.population import Population
-from ctotflow.auto.sample import LEADING
 from ctotflow.model.fields import MlpField
 
 ANCHORS = 256
@@ -26,6 +26,7 @@ class TetheredField(MlpField, kind="tethered_mlp"):
 
     With P(x) the nearest point of that region, the drift is that at P(x), plus ``strength`` times
     P(x) − x in the direction of time. The network is thus never asked where it has not learned.
+    Distance is measured along the first ``axes``. Models that were saved without them used ten.
     """
 
     anchors: Tensor
@@ -39,17 +40,18 @@ class TetheredField(MlpField, kind="tethered_mlp"):
         depth: int,
         times: list[float],
         strength: float,
+        axes: int = 10,
     ) -> None:
         super().__init__(dimension, diffusion, width, depth)
-        self.settings |= {"times": times, "strength": strength}
+        self.settings |= {"times": times, "strength": strength, "axes": axes}
         self.times, self.strength = times, strength
-        self.register_buffer("anchors", torch.zeros(len(times), ANCHORS, min(dimension, LEADING)))
+        self.register_buffer("anchors", torch.zeros(len(times), ANCHORS, min(dimension, axes)))
         self.register_buffer("radii", torch.zeros(len(times)))
 
     @classmethod
     def around(cls, field: MlpField, population: Population, noise: float, strength: float) -> Self:
-        tethered = cls(**field.settings, times=population.grid.times.tolist(), strength=strength)
-        anchors = population.clouds[:, :ANCHORS, :LEADING]
+        times, anchors = population.grid.times.tolist(), population.clouds[:, :ANCHORS, :MOST_AXES]
+        tethered = cls(**field.settings, times=times, strength=strength, axes=MOST_AXES)
         radii = [_radius(cloud) + MARGIN * noise for cloud in anchors]
         state = {"anchors": torch.tensor(anchors), "radii": torch.tensor(radii)}
         tethered.load_state_dict({**tethered.state_dict(), **field.state_dict(), **state})

@@ -39,7 +39,7 @@ class Trend:
     Attributes:
         scores: z.
         correlations: ρ, if the snapshot fills its interval.
-        usual: ρ at the precision that the snapshots have on average.
+        usual: ρ, at no more than the precision that the snapshots have on average.
         fills: The share of its interval that the snapshot seems to fill.
         tilts: The log of the factor by which its kind outgrows the others within the interval.
     """
@@ -74,7 +74,7 @@ class Trend:
                 continue
             precisions = _precisions(grid, own, score[rows])
             correlations[rows] = (grid.deviations * precisions)[own]
-            usual[rows] = grid.deviations[own] * precisions.mean()
+            usual[rows] = (grid.deviations * precisions.clip(max=precisions.mean()))[own]
             fills[rows] = _fills(grid, own, progress[rows])[own]
         correlations, usual = np.minimum([correlations, usual], MOST_CORRELATION)
         return cls(grid, membership, scores, correlations, usual, fills)
