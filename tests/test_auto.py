@@ -6,6 +6,7 @@ import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctotflow as ct
+from ctotflow.auto.steering import Leg, SteeredField
 from ctotflow.auto.tracking import mismatch
 from ctotflow.transport.distances import wasserstein
 
@@ -52,6 +53,24 @@ def test_a_point_on_a_branch_has_that_fate(fork, flow):
 def test_the_tether_brings_a_stray_point_back(fork, flow):
     end = flow.simulate([[-1, 5]], [0, 2])[0, -1]
     assert np.linalg.norm(fork.truth.marginals[-1] - end, axis=1).min() < 0.3
+
+
+def test_the_tether_holds_along_every_axis(rng):
+    x = rng.normal(0, np.linspace(2, 0.5, 30), (2, 300, 30))
+    x[..., 0] += 6 * rng.uniform([0, 1], [1, 2], (300, 2)).T
+    flow = ct.fit(ct.Snapshots(x, HALVES), steps=50, tracking=0)
+    ends = flow.simulate(x[0, 0] + 60 * np.eye(30)[1:], [0, 2])[:, -1]
+    assert np.abs(ends[:, 1:]).max() < 60 / 2
+
+
+def test_a_correction_is_kept_only_if_the_paths_gain(rng):
+    still = SteeredField(dimension=2, diffusion=0, width=4, depth=1, times=[-1, 1], strength=0)
+    start = torch.from_numpy(rng.normal(size=(200, 2))).float()
+    leg = Leg(still, start, [-1, 1], start[None] + torch.tensor([2, 0]), seed=0)
+    for velocity in [0, 1], [1, 0], [1, 0]:
+        leg.attempt(torch.tensor(velocity))
+    assert_array_equal(still.shifts, [[1, 0], [1, 0]])
+    assert_allclose(leg.arrivals - start, np.tile([2, 0], (200, 1)), atol=1e-4)
 
 
 def test_a_saved_flow_keeps_all_that_it_knew(flow, tmp_path):

@@ -189,6 +189,17 @@ def test_a_plateau_does_not_blur_the_snapshots_before_it(rng):
     assert late[0] - early[0] > 0.25
 
 
+def test_a_plateau_borrows_no_order_from_the_snapshots_before_it(rng):
+    day = np.repeat(np.arange(5), 600)
+    t = day + rng.uniform(-0.5, 0.5, len(day))
+    x = np.c_[np.minimum(t, 2.5), np.zeros(len(t))] + rng.normal(0, 0.2, (len(t), 2))
+    inference = TimeInference(by_day(x, day))
+    population = inference.infer("trend").population()
+    cells = population.grid.cell_of(inference.clock.to_model([3.55, 4.5]))
+    early, late = inference.frame.to_user(population.clouds[cells].mean(axis=1))
+    assert np.linalg.norm(late - early) < 0.03
+
+
 def test_the_flow_is_judged_on_points_that_it_never_saw(rng, t):
     inference = TimeInference(by_day(wave(rng, t)))
     timing = inference.infer("trend")

@@ -47,6 +47,16 @@ def test_the_shares_of_branches_and_the_noise_of_timestamps_are_found(benchmark)
     assert found["timestamp_noise"] == pytest.approx(0.1, abs=0.04)
 
 
+def test_three_branches_are_not_taken_for_two_that_jump(benchmark):
+    found = ct.estimate_times(benchmark("fork", seed=1).snapshots).diagnostics
+    assert_allclose(found["branch_shares"], [1 / 3] * 3, atol=0.06)
+
+
+def test_a_widening_cloud_is_one_curve(benchmark):
+    found = ct.estimate_times(benchmark("widening", seed=1).snapshots).diagnostics
+    assert found["branch_shares"] == [1]
+
+
 @pytest.mark.parametrize(("seed", "snapshots"), [(0, 3), (4, 5)])
 def test_a_small_branch_gets_no_head_start(seed, snapshots):
     rng = np.random.default_rng(seed)

@@ -54,7 +54,7 @@ def steer(field: SteeredField, population: Population, rng: np.random.Generator)
     for first, last in pairwise(cells):
         stops = np.unique(np.linspace(first, last, CHECKPOINTS + 1).round().astype(int))
         times = grid.edges[stops].tolist()
-        leg = _Leg(field, x, times, clouds[stops[1:]], int(rng.integers(2**32)))
+        leg = Leg(field, x, times, clouds[stops[1:]], int(rng.integers(2**32)))
         is_on_leg = (first <= numbers) & (numbers < last)
         # The ends of the span go with the legs beside them.
         leg.attempt(lacking * is_on_leg[numbers[:, 0].clamp(cells[0], cells[-1] - 1)])
@@ -65,7 +65,7 @@ def steer(field: SteeredField, population: Population, rng: np.random.Generator)
         x = leg.arrivals
 
 
-class _Leg:
+class Leg:
     """The way of some points to the next snapshot. An SDE gets the same noise at every attempt."""
 
     def __init__(
