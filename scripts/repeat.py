@@ -29,14 +29,16 @@ class Sample(NamedTuple):
 
 
 # Slowest first. TrajectoryNet and ENOT take too long, and rounding can change Slingshot's curves.
+# At a fork it moves the branches' shares, and W1 by up to 15%. So there only the times are compared.
 SAMPLES = [
     Sample("scrna", "ctot_auto_sde", "Bifurcation", AUTO),
     Sample("typhoon", "ctot_auto_ode", "Typhoon", AUTO),
     Sample("synthetic", "mfm", "Arch", TRAINED),
-    Sample("synthetic", "ctot_auto_ode", "Y-shaped", AUTO),
+    Sample("synthetic", "ctot_auto_ode", "Spiral", AUTO),
     Sample("synthetic", "ctot_sde", "Arch", TRAINED),
     Sample("synthetic", "ctot_ode", "Spiral", TRAINED),
     Sample("scrna", "ot_cfm", "EB", TRAINED),
+    Sample("auto_times", "ctot_auto_ode", "Y-shaped", EXACT),
     Sample("screening", "", "", EXACT),
     Sample("minibatch", "", "", EXACT),
     Sample("labels_by_k", "", "", EXACT),
