@@ -29,7 +29,7 @@ class Sample(NamedTuple):
 
 
 # Slowest first. TrajectoryNet and ENOT take too long, and rounding can change Slingshot's curves.
-# At a fork it moves the branches' shares, and W1 by up to 15%. So there only the times are compared.
+# At a fork it moves the branches' shares, and W1 by up to 15%, so there we compare only times.
 SAMPLES = [
     Sample("scrna", "ctot_auto_sde", "Bifurcation", AUTO),
     Sample("typhoon", "ctot_auto_ode", "Typhoon", AUTO),
