@@ -16,7 +16,7 @@ from ctotflow.datasets.shapes import Fork
 from scripts.bench import PAGE, publish
 
 # None of these was used in choosing the constants.
-SEEDS = (301, 302, 303)
+SEEDS = (311, 312, 313)
 SHARES = {"55%": 0.55, "28%": 0.28, "10%": 0.1, "5%": 0.05, "2%": 0.02}
 NEURONS = ("ASG", "AWA", "AWB", "AWC")
 METHODS = ("`flow.fates`", "Ends of paths", "Optimal transport")

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ctotflow as ct
-from ctotflow.analyses.fates import fates
+from ctotflow.analyses.fates import conserving, fates, reweighted
 from ctotflow.datasets.shapes import Fork
 from ctotflow.model.landmarks import Landmarks
 
@@ -144,3 +144,12 @@ def test_both_branches_of_a_fork_are_timed_alike():
         ct.Snapshots([x[t // 2 == j] for j in range(3)], [(0, 2), (2, 4), (4, 6)])
     ).times
     assert abs(times[is_major & (t > 4)].mean() - times[~is_major & (t > 4)].mean()) < 0.3
+
+
+def test_shares_are_mended_where_fates_are_open_but_not_where_they_differ_by_chance():
+    late = np.eye(2)[np.repeat([0, 1], [955, 45])]
+    firm = np.array([[0.999, 0.001], [0.05, 0.95]])[np.repeat([0, 1], [945, 55])]
+    assert_allclose(conserving(firm, late), 1, atol=0.01)
+    undecided = np.tile(firm.mean(axis=0), (1000, 1))
+    mended = reweighted(undecided, conserving(undecided, late))
+    assert_allclose(mended.mean(axis=0), late.mean(axis=0), atol=0.002)

@@ -158,8 +158,12 @@ def conserving(early: Floats, late: Floats) -> Floats:
     weights = np.ones(early.shape[1])
     counts = late.mean(axis=0) * min(len(early), len(late))
     powers = np.minimum(counts / CONSERVATION, CONSERVATION)
+    # Fates that are already firm are sampled twice, so their shares differ by a standard error.
+    errors = early.std(axis=0) * np.sqrt(1 / len(early) + 1 / len(late))
+    by_chance = (early.mean(axis=0) - late.mean(axis=0)).clip(-errors, errors)
     for _ in range(50):
         wanted, found = (reweighted(part, weights).mean(axis=0) + TINY for part in (late, early))
+        wanted = (wanted + by_chance).clip(min=TINY)
         weights = (weights * wanted / found) ** (powers / (1 + powers))
         weights = weights.clip(1 / MOST_REWEIGHTING, MOST_REWEIGHTING)
     return weights
