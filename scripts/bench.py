@@ -170,7 +170,8 @@ def processor() -> str:
 def publish(target: str, lines: Sequence[str], page: Path = PAGE) -> None:
     """Replace the table that the page marks with this make target."""
     memory = psutil.virtual_memory().total / 2**30
-    machine = f"On {usable_cores()} cores ({processor()}) with {memory:.0f} GiB of memory:\n"
+    cores = f"{usable_cores()} cores" if usable_cores() > 1 else "one core"
+    machine = f"On {cores} ({processor()}) with {memory:.0f} GiB of memory:\n"
     before, start, rest = page.read_text("utf-8").partition(f"<!-- make {target} -->\n")
     write_text(page, before + start + "\n".join([machine, *lines, END]) + rest.partition(END)[2])
 
