@@ -3,10 +3,14 @@ order: -2
 about: |
   Each inner harvest is left out in turn, and all the cells of the one before are carried to its time.
   W1 rewards a cloud that is too narrow, and the energy distance does not. All three series were used in
-  developing `ctot_auto`. Published values are those of the named methods' own papers.
+  developing `ctot_auto`. Each replicate takes the rows in another order, which picks the cells that are
+  fitted. Published values are those of the named methods' own papers, and are not like ours: Cell-MNN's
+  code picks its checkpoint on the left-out snapshot. OTP-FM's repository once listed 0.643 on eb5, with a
+  config for each fold and the best checkpoint.
 metrics: [wasserstein, energy]
 digits: 3
-seeds: 3
+seeds: 5
+vary: dataset.seed
 columns:
   eb5 1: dataset=eb5 dataset.leave_out=1
   eb5 2: dataset=eb5 dataset.leave_out=2
@@ -31,22 +35,27 @@ rows:
     label: Straight lines of transport†
     group: measured
     measure: straight_lines
-    seeds: 1
+    seeds: 3
     published: 0.749 – – – – –
     note: † We read this published value in others' summaries, and have not checked it in the paper.
-  ot_cfm_midpoint: {label: OT-CFM†, group: measured, seeds: 1, published: 0.790 – – – – –}
-  mfm: {label: MFM†, group: measured, seeds: 1, published: 0.713 – – – – –}
+  ot_cfm_midpoint: {label: OT-CFM†, group: measured, seeds: 3, published: 0.790 – – – – –}
+  mfm: {label: MFM†, group: measured, seeds: 3, published: 0.713 – – – – –}
   unmoved: {label: The snapshot before, group: measured, measure: unmoved, seeds: 1}
   cell_mnn: {label: Cell-MNN†, measure: nothing, published: 0.690 – – – – –}
   deep_ruot: {label: DeepRUOT†, measure: nothing, published: 0.776 – 0.323 – – –}
   var_ruot: {label: Var-RUOT, measure: nothing, published: – – 0.320 – – –}
   wfr_fm: {label: WFR-FM†, measure: nothing, published: – – 0.298 – – –}
 claims:
-  - text: W1 is under 0.69 on eb5, the best published value that we found, and under 0.31 on emt.
+  - text: W1 is under 0.69 on eb5, which is Cell-MNN's published value, and under 0.31 on emt.
     metric: wasserstein
     rows: [ctot_auto_ode]
     columns: [eb5, emt]
     below: {values: [0.69, 0.31]}
+  - text: On each series, its W1 is lower than that of straight lines.
+    metric: wasserstein
+    rows: [ctot_auto_ode]
+    columns: [eb5, emt, semrau]
+    below: {rows: [straight_lines]}
   - text: On each series, its energy distance is at most 5% above that of straight lines.
     rows: [ctot_auto_ode]
     columns: [eb5, emt, semrau]
