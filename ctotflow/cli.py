@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import Any
 
 import ctotflow
-from ctotflow.commands.options import add_commands
+from ctotflow.commands.options import add_commands, with_one_cofactor_each
 from ctotflow.errors import CtotflowError
 
 INTERRUPTED = 130
@@ -41,6 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Tables hold ± and γ, which a narrow code page must not turn into a crash.
         sys.stdout.reconfigure(errors="replace")
+    arguments = with_one_cofactor_each(sys.argv[1:] if arguments is None else arguments)
     options, rest = parser.parse_known_args(arguments)
     try:
         if options.command == "run":

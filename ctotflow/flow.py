@@ -14,7 +14,7 @@ from ctotflow.analyses.fates import fates
 from ctotflow.analyses.population import population
 from ctotflow.arrays import Floats
 from ctotflow.checks import MOST_DRAWN, as_numbers, check_whole
-from ctotflow.errors import InputError
+from ctotflow.errors import InputError, warn_of
 from ctotflow.model.file import read_model, write_model
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.parts import Model
@@ -139,8 +139,9 @@ class Flow(Model):
             seed: Has no effect, since fates follow the mean motion, even of an SDE.
 
         Returns:
-            A row for each point and a column for each label. Rows sum to 1. If a fit with growth
-            found a dead end, the last column, ``"(dies out)"``, is the chance to end there.
+            A row for each point and a column for each label. Rows sum to 1. A branch in which no
+            point has a label gets the column ``"(unlabelled)"``. If a fit with growth found a dead
+            end, the last column, ``"(dies out)"``, is the chance to end there.
         """
         points, frame = self.coordinates.locate("x", x)
         move = partial(self.dynamics.mean().carry, rng=_generator(seed))
@@ -165,7 +166,8 @@ class Flow(Model):
         size = source.size if source else len(self.times)
         if np.shape(labels) != (size,):
             raise InputError(f"labels must hold one label for each of the {size} training rows.")
-        return pd.Categorical(labels)[rows]
+        kinds = pd.Categorical(labels)
+        return kinds.remove_categories([k for k in kinds.categories if not str(k).strip()])[rows]
 
     def _course(self, times: ArrayLike) -> Floats:
         moments = as_numbers("times", times)
@@ -212,9 +214,10 @@ def assemble(model: Model, data: Snapshots, scaling: Frame, settings: dict[str, 
         landmarks = landmarks._replace(rows=origin.rows[landmarks.rows])
         parts["coordinates"] = model.coordinates.behind(origin, scaling)
         parts["source"] = origin.source(landmarks.rows)
-    if origin and origin.warnings:
-        cautions = [*origin.warnings, *model.diagnostics.get("warnings", [])]
-        parts["diagnostics"] = {**model.diagnostics, "warnings": cautions}
+        doubts = list(origin.doubts(model.times if model.progress is None else model.progress))
+        warn_of(doubts)
+        if cautions := [*origin.warnings, *model.diagnostics.get("warnings", []), *doubts]:
+            parts["diagnostics"] = {**model.diagnostics, "warnings": cautions}
     return Flow(**{**parts, "landmarks": landmarks})
 
 

@@ -49,3 +49,22 @@ def listed(names: Iterable[object], most: int = MOST_LISTED) -> str:
     rest = sum(count for _, count in entries[most:])
     shown = ", ".join(text for text, _ in entries[:most]) or "none"
     return f"{shown} and {rest:,} more" if rest else shown
+
+
+def made_unique(names: Iterable[str]) -> list[str]:
+    """A name that repeats gains a number, as with anndata's ``var_names_make_unique``.
+
+    >>> made_unique(["a", "a", "a-1", "a"])
+    ['a', 'a-2', 'a-1', 'a-3']
+    """
+    names, numbers = list(names), dict[str, int]()
+    taken, unique = set(names), []
+    for name in names:
+        own = name
+        while name in numbers and own in taken:
+            numbers[name] += 1
+            own = f"{name}-{numbers[name]}"
+        numbers.setdefault(name, 0)
+        taken.add(own)
+        unique.append(own)
+    return unique

@@ -3,13 +3,18 @@
 This is all that the method sees of `ctotflow.read`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from ctotflow.arrays import Floats, Ints
 from ctotflow.normalization import Normalization
 from ctotflow.units import Frame
+
+# Beyond this rank correlation, progress follows the depth of sequencing.
+DEPTH_CORRELATION = 0.5
 
 
 class Source(NamedTuple):
@@ -40,6 +45,7 @@ class Origin:
         rows: The row of the table for each pooled point.
         scale: The unit of each of the points' coordinates.
         source: Gives the `Source`, with the labels of some rows of the table.
+        depths: For each row of the table, a number that rises with its depth of sequencing.
     """
 
     features: tuple[str, ...]
@@ -49,3 +55,19 @@ class Origin:
     scale: Floats
     source: Callable[[Ints], Source]
     warnings: Sequence[str]
+    depths: Floats | None = None
+
+    def doubts(self, progress: Floats) -> Iterator[str]:
+        """What the table gives reason to doubt in the pooled points' progress."""
+        import pandas as pd
+
+        if self.depths is None:
+            return
+        pairs = pd.DataFrame(np.c_[progress, self.depths[self.rows]])
+        if abs(correlation := pairs.corr("spearman").iloc[0, 1]) > DEPTH_CORRELATION:
+            yield (
+                f"Progress follows the depth of sequencing (rank correlation {correlation:.2f}), "
+                "and normalising does not remove that: depth alone can pass for a course, and "
+                "give genes false trends. See what remains at equal depth, from the raw counts "
+                "with --normalize counts --downsample (in Python, downsample=True)."
+            )

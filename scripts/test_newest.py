@@ -35,7 +35,7 @@ def main() -> None:
         ENVIRONMENT / "bin" / "python",
         ["-m", "pip", "install", "--quiet", "--no-compile"],
     )
-    extras = ["pytest", "pytest-xdist", "scanpy", "selenium"]
+    extras = ["flowio", "pytest", "pytest-xdist", "scanpy", "selenium"]
     tests = [f"tests/test_{name}.py" for name in TESTS.split()]
     commands: list[list[str | Path]] = [
         [newest_python(), "-m", "venv", ENVIRONMENT],

@@ -199,7 +199,7 @@ def test_two_halves_of_one_condition_show_no_lag(rng):
         t = rng.uniform(-0.5, 2.5, 900)
         x = pd.DataFrame(rng.normal(size=(900, 30)) + np.outer(3 * t, np.eye(30)[0]))
         table = x.add_prefix("PC_").assign(day=t.round(), half=rng.choice(["a", "b"], 900))
-        row = ct.compare(ct.read(table, "day", quiet=True), "half", steps=1).lags.iloc[0]
+        row = ct.compare(ct.read(table, "day", quiet=True), "half", "a", steps=1).lags.iloc[0]
         assert abs(row["lag"]) < 0.1
         covered.append(row["lower"] < 0 < row["upper"])
     assert sum(covered) >= 5

@@ -205,3 +205,37 @@ def test_a_short_header_is_noticed_though_rows_have_lost_their_empty_ends(course
         ct.read(path, "day")
     path.write_text("cell," + path.read_text())
     assert_holds(ct.read(path, "day"), course)
+
+
+@pytest.mark.parametrize("place", ["X", "obsm/X_pca", "layers/sparse/data"])
+def test_a_zarr_that_lacks_a_chunk_is_noticed(cells, rng, tmp_path, place):
+    x = rng.normal(size=(120, 60))
+    cells = anndata.AnnData(x, cells.obs, obsm=cells.obsm, layers={"sparse": sparse.csr_matrix(x)})
+    cells.write_zarr(store := tmp_path / "a.zarr", chunks=(60, 30))
+    options = {"X": {"obsm": "X"}, "obsm/X_pca": {}}.get(place, {"layer": "sparse"})
+    assert not ct.read(store, "day", **options).origin.warnings
+    max(p for p in (store / place).rglob("*") if p.is_file() and p.name[0].isdigit()).unlink()
+    # Only X has other chunks, so nothing is left of the others.
+    refusal = pytest.raises(ct.InputError, match=r"is zero.*lacks 1 of its chunks")
+    with pytest.warns(match="lacks 1 of its chunks") if place == "X" else refusal:
+        ct.read(store, "day", **options)
+
+
+def test_rows_of_zeros_are_a_warning(cells, rng):
+    cells.obsm["X_pca"] = rng.normal(size=(120, 10)) * (np.arange(120) // 10 != 3)[:, None]
+    with pytest.warns(ct.ReliabilityWarning, match="10 rows are zero.*row 31"):
+        ct.read(cells, "day")
+
+
+def test_a_full_temporary_disk_is_not_blamed_on_the_file(cells, tmp_path):
+    resource = pytest.importorskip("resource")
+    cells.write_h5ad(tmp_path / "a.h5ad")
+    (path := tmp_path / "a.h5ad.gz").write_bytes(gzip.compress((tmp_path / "a.h5ad").read_bytes()))
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(ct.InputError, match=r"no room to unpack.*TMPDIR") as refusal:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_000, before[1]))
+        try:
+            ct.read(path, "day")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert "damaged" not in str(refusal.value)

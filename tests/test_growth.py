@@ -271,6 +271,30 @@ def test_masses_come_in_every_form(course):
     assert ct.read(course, time="day").masses is None
 
 
+def test_a_column_called_counts_gives_the_masses_if_it_can(course):
+    data = ct.read(course.assign(Counts=100 * 2 ** course["day"]), time="day", masses="counts")
+    assert data.masses.tolist() == [100, 400, 1600] and "not the numbers of rows" in data.describe()
+    with pytest.warns(ct.ReliabilityWarning, match="masses are the numbers of rows"):
+        data = ct.read(course.assign(counts=course.index % 7), time="day", masses="counts")
+    assert data.masses.tolist() == [40, 40, 40]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_masses_and_priors_share_the_tables_decimal_mark(course, tmp_path, suffix):
+    table = course.assign(w=1.125 + course["day"], rate=0.25).astype(str)
+    table, path = table.replace(r"\.", ",", regex=True), tmp_path / f"a.{suffix}"
+    (table.to_csv if suffix == "csv" else table.to_excel)(path, index=False)
+    data = ct.read(path, time="day", masses="w", growth_prior="rate")
+    assert data.masses.tolist() == [1.125, 3.125, 5.125] and set(data.growth_prior) == {0.25}
+
+
+def test_masses_whose_mark_nothing_settles_are_refused(course):
+    table = course.assign(w=np.repeat(["1,125", "1,250", "2,500"], 40))
+    with pytest.raises(ct.InputError, match="decimals or thousands"):
+        ct.read(table, time="day", masses="w")
+    assert ct.read(table, time="day", masses="w", decimal=",").masses[0] == 1.125
+
+
 def test_a_prior_follows_its_rows_and_is_no_feature(course, rng):
     table = course.sample(frac=1, random_state=0).rename(columns={"PC_1": "a", "PC_2": "b"})
     data = ct.read(table.assign(score=table.a), time="day", growth_prior="score")

@@ -1,5 +1,7 @@
 """A file for each time point."""
 
+from pathlib import PureWindowsPath
+
 import anndata
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctotflow as ct
+from ctotflow.reading import joining
 
 
 def write_days(course, folder, names, **options):
@@ -82,3 +85,8 @@ def test_genes_are_matched_by_name_and_separate_pcas_refused(course, cli, tmp_pa
     times = pd.read_csv(tmp_path / "out/times.csv")["inferred_time"]
     copy = anndata.read_h5ad(tmp_path / "out/annotated_D2.h5ad")
     assert_allclose(copy.obs["inferred_time"], times[40:80])
+
+
+def test_a_copys_name_holds_no_separator_of_windows(monkeypatch):
+    monkeypatch.setattr(joining, "Path", PureWindowsPath)
+    assert joining.stem("day4/cells.h5ad.gz") == "day4/cells"

@@ -62,6 +62,19 @@ def test_version_4_keeps_its_growth():
     assert_allclose(masses, expected["masses"], rtol=1e-3)
 
 
+@pytest.mark.parametrize("kind", ["cofactors", "downsampled", "longitudes"])
+def test_version_5_keeps_its_normalization(kind):
+    path = SAVED / f"version_5_{kind}.npz"
+    expected = json.loads(path.with_suffix(".json").read_text())
+    start = ct.load(path).simulate(expected["x0"], expected["times"])[:, 0]
+    if kind == "cofactors":
+        assert_allclose(start, np.arcsinh(np.divide(expected["x0"], [500, 5])))
+    elif kind == "longitudes":
+        assert_allclose(start, np.mod(expected["x0"], 360))
+    else:
+        assert_allclose(np.expm1(start).sum(axis=1), 60)
+
+
 def test_version_1_says_what_it_lacks():
     with pytest.raises(ct.InputError, match="Fit it again"):
         ct.load(SAVED / "version_1_ctot_sde.npz").population(1)

@@ -42,6 +42,9 @@ def test_latex_escapes_its_text():
     assert r"100\% [SF]$^2$M \& $\gamma$" in text
     assert r"c\_1 & SDE & 5 & paper & \textbf{0.70 $\pm$ 0.01} & -- \\" in text
     assert text.isascii()
+    assert r"a \textless{} b \textbar{} c \textgreater{} d" in as_latex(
+        summary(), 2, "a < b | c > d", ""
+    )
 
 
 @pytest.mark.parametrize(

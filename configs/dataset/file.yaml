@@ -16,6 +16,7 @@ only: ${default:ctotflow.reading.read.read}
 skip: ${default:ctotflow.reading.read.read}
 normalize: ${default:ctotflow.reading.read.read}
 cofactor: ${default:ctotflow.reading.read.read}
+downsample: ${default:ctotflow.reading.read.read}
 compensate: ${default:ctotflow.reading.read.read}
 components: ${default:ctotflow.reading.read.read}
 standardize: ${default:ctotflow.reading.read.read}
@@ -43,6 +44,7 @@ load:
   skip: ${..skip}
   normalize: ${..normalize}
   cofactor: ${..cofactor}
+  downsample: ${..downsample}
   compensate: ${..compensate}
   components: ${..components}
   standardize: ${..standardize}

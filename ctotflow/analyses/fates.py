@@ -19,6 +19,7 @@ from pandas.api.typing import DataFrameGroupBy
 from tqdm import tqdm
 
 from ctotflow.analyses.stages import TINY, Stage, staged
+from ctotflow.analyses.unlabelled import with_unlabelled
 from ctotflow.arrays import Floats
 from ctotflow.errors import InputError, warn_of
 from ctotflow.model.landmarks import Landmarks
@@ -39,6 +40,7 @@ def fates(
     x: Floats, times: Floats, landmarks: Landmarks, kinds: pd.Categorical, carry: Carry
 ) -> pd.DataFrame:
     """A row for each of ``x``. ``kinds`` labels the landmarks."""
+    kinds = with_unlabelled(kinds, landmarks)
     labels = (kinds.codes[:, None] == np.arange(len(kinds.categories))).astype(np.float64)
     names, is_doomed = kinds.categories, landmarks.is_doomed
     if has_dead_end := is_doomed is not None and is_doomed.any():

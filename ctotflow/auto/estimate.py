@@ -61,6 +61,8 @@ def estimate_times(data: Snapshots, *, growth: bool = False) -> TimeEstimates:
     scaled, scaling = unit_sized(data)
     inference = TimeInference(scaled, growth)
     timing = inference.infer("auto")
+    if data.origin:
+        timing.diagnostics["warnings"] += data.origin.doubts(timing.per_point.progress)
     warn_of(timing.diagnostics["warnings"])
     return TimeEstimates(
         **timing.per_point._asdict(),

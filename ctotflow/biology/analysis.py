@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from ctotflow.analyses.fates import DEAD_END
 from ctotflow.analyses.transitions import Steps
+from ctotflow.analyses.unlabelled import among_all
 from ctotflow.arrays import Floats, Ints
 from ctotflow.biology import genes as gene_tables
 from ctotflow.biology.embedding import Embedding
 from ctotflow.errors import InputError, warn_of
 from ctotflow.names import find
 from ctotflow.reading import extras
+from ctotflow.reading.labels import label_for
 from ctotflow.reading.observations import Observations, in_input_order
 from ctotflow.sampling import FITTED_POINTS, fair_rows, means_by
 
@@ -42,7 +44,7 @@ class Analysis:
         labels: The column of cell types. Fates, transitions, drivers and trends need it.
         embedding: The one to draw, such as ``"umap"``. By default, the usual one that is there.
         genes: The layer of an AnnData that holds the genes, or ``"raw"``. By default it is the
-            one that was fitted, or else X.
+            one that was fitted, or else X. If X holds only some scaled genes, it is ``raw``.
     """
 
     def __init__(
@@ -58,9 +60,10 @@ class Analysis:
         if not hasattr(flow, "velocity") or np.shape(flow.times) != data.rows.shape:
             raise InputError("flow must be what ctotflow.fit returned for these data.")
         self.data, self.flow, self._layer = data, flow, genes
-        self.kinds = None if labels is None else extras.labels_of(data, labels)
+        self.kinds = None if labels is None else self._completed(extras.labels_of(data, labels))
         self.embeddings = extras.embeddings_of(data, embedding)
-        self.cautions: list[str] = []
+        self.cautions = [] if labels is None else extras.label_doubts(data, labels)
+        warn_of(self.cautions)
 
     @property
     def fates(self) -> pd.DataFrame:
@@ -188,6 +191,13 @@ class Analysis:
     def has_drivers(self) -> bool:
         return self.kinds is not None and self.expression is not None and self._fated.any()
 
+    def _completed(self, kinds: pd.Categorical) -> pd.Categorical:
+        """A branch without labels is a kind of its own."""
+        if self.flow.landmarks is None:
+            return kinds
+        landmarks = self.flow.landmarks._replace(rows=self._kept)
+        return among_all(kinds, self.data.pooled, self.data.membership, landmarks)
+
     @property
     def _kinds(self) -> pd.Categorical:
         if self.kinds is None:
@@ -249,7 +259,9 @@ class Analysis:
 
     def _members(self, group: str | ArrayLike) -> np.ndarray:
         if isinstance(group, str):
-            return np.asarray(self._kinds == find(group, self._kinds.categories, "label"))
+            return np.asarray(
+                self._kinds == label_for(group, list(self._kinds.categories), "label")
+            )
         chosen, size = np.asarray(group), len(self.data.parsed.columns)
         if chosen.shape != (size,) or chosen.dtype != bool or not chosen[self.data.rows].any():
             raise InputError(

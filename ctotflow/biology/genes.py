@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from ctotflow.arrays import Floats, Ints
-from ctotflow.names import find
+from ctotflow.errors import InputError
+from ctotflow.names import find, listed
 from ctotflow.reading.extras import Expression
 
 # Cells of like time are a snapshot's, in up to this many bins, which hold at least so many.
@@ -97,11 +98,16 @@ def loadings(expression: Expression, genes: Ints, points: Floats) -> Floats:
 
 
 def places_of(expression: Expression, names: Sequence[str]) -> Ints:
-    """Genes may be given by name or by symbol."""
-    symbols = () if expression.symbols is None else expression.symbols
+    """Genes may be given by name, or by a symbol that only one of them has."""
+    symbols = expression.genes if expression.symbols is None else expression.symbols
     places = {name: i for known in (symbols, expression.genes) for i, name in enumerate(known)}
-    names = [names] if isinstance(names, str) else names
-    return np.array([places[find(name, places, "gene")] for name in names], int)
+    found = [find(name, places, "gene") for name in ([names] if isinstance(names, str) else names)]
+    for name in set(found) - set(expression.genes):
+        if len(namesakes := expression.genes[symbols == name]) > 1:
+            raise InputError(
+                f"Several genes have the symbol {name!r}. Name one of {listed(namesakes)}."
+            )
+    return np.array([places[name] for name in found], int)
 
 
 def _named(

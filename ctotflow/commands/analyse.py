@@ -52,6 +52,7 @@ def fit(
 ) -> None:
     training = pairs.training(settings, options)
     questions = Questions(**{key: options.pop(key) for key in QUESTIONS if key in options})
+    options["labels"] = [name for name in (questions.fates, questions.by) if name is not None]
     with _drafted(files, out, overwrite, [MODEL, REPORT, TIMES], options, questions.files) as draft:
         # These load torch, so bad input is refused first.
         from ctotflow.analyses.goodness import with_goodness

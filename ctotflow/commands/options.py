@@ -1,6 +1,8 @@
 """Their arguments. An option that is not given is not passed on, so defaults live in one place."""
 
 import argparse
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,13 +42,30 @@ def add_commands(commands: Any) -> None:
     sample.add_argument("--worm", action="store_true", help="download real cells, as an h5ad")
 
 
+def with_one_cofactor_each(arguments: Sequence[str]) -> list[str]:
+    """Repeat the option before each further CHANNEL=C, since files may follow it too.
+
+    >>> with_one_cofactor_each(["--cofactor", "5", "CD3=9", "D0.fcs"])
+    ['--cofactor', '5', '--cofactor', 'CD3=9', 'D0.fcs']
+    """
+    spread: list[str] = []
+    for word in arguments:
+        is_further = spread[-2:-1] == ["--cofactor"] and re.fullmatch(r"[^-].*=[-+\d.e]+", word)
+        spread += ["--cofactor", word] if is_further else [word]
+    return spread
+
+
 def _add_questions(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("biology").add_argument
     add("--fates", metavar="COLUMN", help="cell types, for fates, transitions, drivers and trends")
     add("--genes", metavar="LAYER", help="where drivers are sought; by default, as fitted, or X")
     add("--embedding", metavar="KEY", help="what the report draws on; by default, a UMAP if any")
     add("--by", metavar="COLUMN", help="also fit each of these conditions, and compare them")
-    add("--reference", metavar="VALUE", help="the condition to compare with, such as control")
+    add(
+        "--reference",
+        metavar="VALUE",
+        help="the condition to compare with, unless one is a control",
+    )
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +85,20 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--features", metavar="COLUMN", help="such as 'PC_*'; by default, they are found", **MANY)
     add("--exclude", metavar="COLUMN", help="columns not to use", **MANY)
     add("--normalize", metavar="KIND", help="counts, arcsinh (the default for FCS) or none")
-    add("--cofactor", type=float, metavar="C", help="for arcsinh(x / C); by default 150, or 5")
+    add(
+        "--cofactor",
+        action="append",
+        metavar="C",
+        help="for arcsinh(x / C), or for each channel as CD3=500; by default, the instrument's",
+    )
+    add(
+        "--downsample",
+        nargs="?",
+        const=True,
+        type=int,
+        metavar="COUNTS",
+        help="thin raw counts to equal depth; by default, to one that most rows reach",
+    )
     add("--components", type=int, metavar="N", help="reduce more than N features to N, by PCA")
     add("--standardize", action="store_true", help="give every feature the same variance")
     add = parser.add_argument_group("growth").add_argument
@@ -83,7 +115,7 @@ def _add_format(parser: argparse.ArgumentParser) -> None:
     add("--obsm", metavar="KEY", help="the coordinates of an h5ad or npz; by default X_pca, or X")
     add("--layer", metavar="KEY", help="a layer of an AnnData, or raw, in place of X")
     add("--compensate", action=argparse.BooleanOptionalAction, help="apply an FCS spillover matrix")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the data set of an FCS file")
     add("--encoding", metavar="NAME", help="such as cp1251, for text that is not Unicode")
     add("--decimal", metavar="MARK", help="the decimal mark, if the numbers leave it open")
 

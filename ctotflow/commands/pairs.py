@@ -20,7 +20,15 @@ def reading(options: dict[str, Any]) -> dict[str, Any]:
     """The options, with dictionaries where `ctotflow.read` takes them."""
     conditions = {name: _conditions(name, options.get(name, ())) for name in ("only", "skip")}
     mapping, masses = _pairs("--map", options.get("mapping", ())), options.get("masses")
-    return {**options, **conditions, "mapping": mapping, "masses": masses and _masses(masses)}
+    parsed = {"mapping": mapping, "masses": masses and _masses(masses)}
+    return options | conditions | parsed | {"cofactor": _cofactor(options.get("cofactor", ()))}
+
+
+def _cofactor(items: Sequence[str]) -> Any:
+    """A number alone serves the channels that are not named."""
+    texts = _pairs("--cofactor", [item if "=" in item else f"*={item}" for item in items])
+    cofactors = {name: _value(text) for name, text in texts.items()}
+    return cofactors if set(cofactors) - {"*"} else cofactors.get("*")
 
 
 def _masses(items: Sequence[str]) -> Any:

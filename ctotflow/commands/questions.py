@@ -53,7 +53,8 @@ class Questions:
         if self.by is not None:
             from ctotflow.runner.conditions import conditions
 
-            parts, _ = conditions(data, self.by, self.reference, self.fates)
+            parts, reference = conditions(data, self.by, self.reference, self.fates)
+            print(f"Conditions are compared with {reference!r}. --reference chooses another.")
             names += [folder.LAGS, folder.CONDITIONS, *_model_files(parts)]
             names += [folder.FATE_SHARES] * (self.fates is not None)
         return names
@@ -71,7 +72,8 @@ class Questions:
             return Analysis(draft.data, flow, embedding=self.embedding)
         _write(draft, folder.ANCESTORS, lambda: analysis.ancestry.round(DECIMALS))
         with draft.attempt(folder.DRIVERS):
-            if analysis.has_drivers:
+            if analysis.has_drivers and analysis.expression:
+                print(f"Drivers are sought in {analysis.expression.origin}.")
                 _write(draft, folder.DRIVERS, lambda: analysis.drivers.round(DECIMALS))
             else:
                 print("No drivers are sought: the file has no genes, or all cells have one fate.")

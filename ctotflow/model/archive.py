@@ -14,7 +14,7 @@ from ctotflow.files import replacing
 
 FORMAT = "ctotflow-model"
 # Each version added optional entries, so the earlier ones read as they are.
-VERSION = 4
+VERSION = 5
 # What reading a cut, foreign or altered archive can raise.
 DAMAGE = (
     zipfile.BadZipFile,

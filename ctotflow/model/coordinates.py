@@ -11,7 +11,7 @@ from scipy import sparse
 from ctotflow.arrays import Floats
 from ctotflow.checks import as_points
 from ctotflow.errors import InputError
-from ctotflow.names import listed
+from ctotflow.names import listed, made_unique
 from ctotflow.normalization import Normalization
 from ctotflow.origin import Origin
 from ctotflow.units import Frame
@@ -54,10 +54,10 @@ class Coordinates:
 
     def wanted(self, present: Sequence[str]) -> list[str]:
         """The columns to take from a table. Raw counts need all their genes, for the totals."""
-        has_raw = self.normalization and set(self.normalization.inputs) <= set(present)
-        return list(
-            self.normalization.inputs if has_raw and self.normalization else self.features or ()
-        )
+        inputs = self.normalization.inputs if self.normalization else ()
+        # Models up to format 4 may repeat a gene's name.
+        has_raw = inputs and set(inputs) <= set(present)
+        return made_unique(inputs if has_raw else self.features or ())
 
     def locate(self, name: str, given: Any) -> tuple[Floats, Frame]:
         """The points, and their map to the model. Principal components are taken as they are."""

@@ -18,7 +18,7 @@ from ctotflow.model.growth import Growth
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.parts import PER_POINT, Model
 from ctotflow.model.progress import ProgressClock
-from ctotflow.normalization import Normalization
+from ctotflow.normalization import KINDS
 from ctotflow.origin import Source
 from ctotflow.snapshots import Clock
 from ctotflow.units import EvenClock, Frame
@@ -79,7 +79,7 @@ def _model(header: dict[str, Any], arrays: dict[str, np.ndarray], device: torch.
         field.dimension,
         Frame(**group("frame.")) if group("frame.") else Frame.identity(),
         Frame(**group("projection.")) if group("projection.") else None,
-        Normalization(**header["normalization"]) if header.get("normalization") else None,
+        KINDS[stated["kind"]](**stated) if (stated := header.get("normalization")) else None,
         tuple(header.get("features") or ()) or None,
     )
     start, end = header["span"]

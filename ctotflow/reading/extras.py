@@ -5,8 +5,8 @@ Each is read only when it is asked for, and has a row for each pooled point unle
 
 import re
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,26 +14,37 @@ from pandas.api.types import is_float_dtype
 from scipy import sparse
 
 from ctotflow.arrays import Floats, Ints
-from ctotflow.errors import InputError
-from ctotflow.names import find, plain
-from ctotflow.normalization import Normalization, entries, row_totals
+from ctotflow.errors import InputError, warn_of
+from ctotflow.names import find, made_unique, plain
+from ctotflow.normalization import (
+    Arcsinh,
+    Counts,
+    Longitudes,
+    Normalization,
+    are_counts,
+    entries,
+    row_totals,
+)
 from ctotflow.reading.formats.annotated import NoGenesError, widths_of
-from ctotflow.reading.numerals import as_text, is_missing, to_numbers
+from ctotflow.reading.labels import MOST_LABELS, as_labels, doubts
+from ctotflow.reading.numerals import to_numbers
 from ctotflow.reading.observations import Observations
-from ctotflow.reading.parsing import MOST_LABELS, open_sources
-from ctotflow.reading.table import Matrix
+from ctotflow.reading.parsing import open_sources
+from ctotflow.reading.table import Caution, Matrix
 
 # The first that a file has is drawn.
 USUAL_EMBEDDINGS = ("umap", "tsne", "phate", "draw_graph_fa", "fa")
 FIRST_AXIS = re.compile(r"(.+?)([\W_]*)1")
 
 
-class Expression(NamedTuple):
+@dataclass(eq=False)
+class Expression:
     """The genes of some cells, fit for comparing.
 
     Attributes:
         rows: The cells' places among the pooled points.
         values: Dense or sparse.
+        genes: Their names, made unique, since tables refer to genes by them.
         symbols: A more readable name for each gene, if the file has one.
         origin: Where they came from and what was done to them, in words.
     """
@@ -43,6 +54,9 @@ class Expression(NamedTuple):
     genes: pd.Index
     symbols: pd.Index | None
     origin: str
+
+    def __post_init__(self) -> None:
+        self.genes = pd.Index(made_unique(self.genes))
 
 
 def row_names(data: Observations) -> pd.Index:
@@ -56,19 +70,33 @@ def row_names(data: Observations) -> pd.Index:
 
 def labels_of(data: Observations, name: str) -> pd.Categorical:
     """A column of types or conditions. Its own order of categories is kept."""
-    columns = data.parsed.columns
-    column = columns[find(name, columns)].iloc[data.rows]
-    texts = as_text(column.astype(str)).mask(is_missing(column) | column.isna())
-    labels = pd.Categorical(texts.astype(object))
+    column = label_column(data, name)
+    labels = as_labels(column)[data.rows].remove_unused_categories()
     if not 0 < len(labels.categories) <= MOST_LABELS:
         raise InputError(
             f"The column {column.name!r} has {len(labels.categories):,} different values. Name one "
             f"of labels, with 1 to {MOST_LABELS}."
         )
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        places = column.cat.codes.groupby(labels.codes).min().drop(-1, errors="ignore")
-        return labels.reorder_categories(labels.categories[places.argsort()])
     return labels
+
+
+def label_doubts(data: Observations, name: str) -> list[str]:
+    """Those that reading has not raised already."""
+    found = map(str, doubts(label_column(data, name)))
+    return [text for text in found if text not in data.origin.warnings]
+
+
+def label_column(data: Observations, name: str) -> pd.Series:
+    """For every row of the input."""
+    parsed = data.parsed
+    is_feature = parsed.matrix.origin == "columns" and plain(name) in map(plain, data.features)
+    if is_feature and name not in parsed.columns:
+        raise InputError(
+            f"The column {name!r} was read as a feature, so it cannot also be a label. Leave it "
+            f"out of the features: read the data again, with exclude=[{name!r}]."
+        )
+    name = find(name, parsed.columns)
+    return parsed.written[name] if name in parsed.written else parsed.columns[name]
 
 
 def embeddings_of(data: Observations, chosen: str | None) -> dict[str, Floats]:
@@ -88,7 +116,9 @@ def embeddings_of(data: Observations, chosen: str | None) -> dict[str, Floats]:
             values = _reopened(data, obsm=keys[name]).values
             values = values.toarray() if sparse.issparse(values) else values
         else:
-            values = np.column_stack([to_numbers(parsed.columns[n], ".") for n in pairs[name]])
+            values = np.column_stack(
+                [to_numbers(parsed.columns[n], parsed.decimal) for n in pairs[name]]
+            )
         values = np.asarray(values[data.rows], np.float64)
         if values.shape[1] < 2 or np.isfinite(values).all(axis=1).mean() < 1 / 2:
             raise InputError(f"The embedding {name!r} lacks two coordinates. Choose another.")
@@ -124,26 +154,38 @@ def expression_of(data: Observations, rows: Ints, layer: str | None) -> Expressi
     values, origin = matrix.values[data.rows[rows]].astype(np.float64), matrix.origin
     if not np.isfinite(entries(values)).all():
         raise InputError(f"The genes in {origin} have missing values. Name a layer with --genes.")
+    aside, is_as_given = "", is_fitted and data.parsed.options.normalize == "none"
+    if layer is None and len(matrix.raw_names) > len(matrix.names):
+        is_scaled = entries(values).min(initial=0) < 0
+        if is_scaled and set(matrix.names) <= set(matrix.raw_names):
+            whole = expression_of(data, rows, "raw")
+            reason = f", since X holds only {len(matrix.names):,} scaled genes"
+            return whole and replace(whole, origin=whole.origin + reason)
+        aside = f" (--genes raw would search all {len(matrix.raw_names):,} genes)"
     if fitted and layer is None and (is_fitted or is_gene_matrix):
-        values, origin = (
-            replace(fitted, kept=range(len(matrix.names)))(values),
-            f"{origin}, as normalised",
-        )
-    elif origin != "columns" and _are_counts(values):
-        totals = row_totals(values)
-        counts = Normalization("counts", np.median(totals[totals > 0]), (), range(values.shape[1]))
-        values, origin = (
-            counts(values),
-            f"{origin}, scaled to the median total and taken to log(1 + x)",
-        )
+        values = _for_all_genes(fitted, matrix)(values)
+        origin += ", as normalised"
+    elif origin != "columns" and not is_as_given and are_counts(values):
+        totals, depth = row_totals(values), getattr(fitted, "depth", None)
+        total = np.median(totals[totals > 0].clip(max=depth or np.inf))
+        values = Counts((), range(values.shape[1]), total, depth)(values)
+        origin += ", scaled to the median total and taken to log(1 + x)"
     genes = pd.Index(matrix.names)
     symbols = pd.Index([matrix.symbols.get(g, g) for g in genes]) if matrix.symbols else None
-    return Expression(rows, values, genes, symbols, origin)
+    return Expression(rows, values, genes, symbols, origin + aside)
 
 
-def _are_counts(values: Any) -> bool:
-    found = entries(values)
-    return bool(found.any() and found.min() >= 0 and not (found % 1).any())
+def _for_all_genes(fitted: Normalization, matrix: Matrix) -> Normalization:
+    """Genes that were not fitted get the commonest cofactor."""
+    whole = replace(fitted, inputs=matrix.names, kept=range(len(matrix.names)))
+    if isinstance(whole, Arcsinh) and np.ndim(whole.scale):
+        cofactors = pd.Series(whole.scale, fitted.inputs)
+        return replace(
+            whole, scale=list(cofactors.reindex(matrix.names, fill_value=cofactors.mode()[0]))
+        )
+    if isinstance(whole, Longitudes):
+        return replace(whole, places=[matrix.names.index(fitted.inputs[i]) for i in whole.places])
+    return whole
 
 
 def _reopened(data: Observations, **choice: Any) -> Matrix:
@@ -151,6 +193,7 @@ def _reopened(data: Observations, **choice: Any) -> Matrix:
     table, _ = open_sources(data.parsed.sources, replace(data.parsed.options, **blank | choice))
     if table.matrix is None or table.cells != data.parsed.cells:
         raise InputError("The cells have changed since they were read. Read them again.")
+    warn_of(n for n in table.notes if isinstance(n, Caution) and n not in data.origin.warnings)
     return table.matrix
 
 

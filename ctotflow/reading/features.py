@@ -41,6 +41,23 @@ def chosen_places(matrix: Matrix, features: Sequence[str], taken: Collection[str
     return places
 
 
+def candidates(table: Table, features: Sequence[str], taken: Collection[str]) -> list[str]:
+    """The columns that are named as features, or else that could be."""
+    header = [] if table.matrix else list(table.columns)
+    if not (features and header):
+        return [name for name in header if name not in taken]
+    # A pattern does not bring back a column that has another use, but its own name does.
+    named, names = set(map(plain, features)), [header[i] for i in matching(features, header)]
+    return [name for name in names if plain(name) in named or name not in taken]
+
+
+def decimal_of(table: Table, names: Sequence[str]) -> str:
+    """The table's decimal mark, or else the one that these columns use."""
+    columns = (table.columns[name] for name in names)
+    heads = (c.dropna().head(SAMPLED_CELLS) for c in columns if not is_numeric_dtype(c))
+    return table.decimal or decimal_mark(x for head in heads for x in head if isinstance(x, str))
+
+
 def coordinates(
     table: Table,
     features: Sequence[str],
@@ -61,17 +78,8 @@ def coordinates(
             names = [matrix.names[i] for i in places]
             matrix = matrix._replace(values=matrix.values[:, places], names=names, is_whole=False)
         return matrix, []
-    columns, header = table.columns, list(table.columns)
-    decimal = table.decimal
-    if features:
-        # A pattern does not bring back a column that has another use, but its own name does.
-        named, names = set(map(plain, features)), [header[i] for i in matching(features, header)]
-        names = [name for name in names if plain(name) in named or name not in taken]
-    else:
-        names = [name for name in header if name not in taken]
-    if not decimal:
-        heads = (columns[n].head(SAMPLED_CELLS) for n in names if not is_numeric_dtype(columns[n]))
-        decimal = decimal_mark(cell for head in heads for cell in head if isinstance(cell, str))
+    columns, names = table.columns, candidates(table, features, taken)
+    decimal = decimal_of(table, names)
     if features:
         kept, reasons = (
             {name: to_numbers(columns[name], decimal).to_numpy() for name in names},
@@ -117,7 +125,8 @@ def _measurements(
             reasons[name] = reason
         else:
             amounts[name] = numbers
-    reasons |= not_coordinates(list(amounts), table.columns)
+    # Markers such as CD2, CD3 and CD4 are no family.
+    reasons |= not_coordinates(list(amounts), () if table.cytometer else table.columns)
     return {name: numbers for name, numbers in amounts.items() if name not in reasons}, reasons
 
 

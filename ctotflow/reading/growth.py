@@ -8,27 +8,49 @@ import pandas as pd
 
 from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed
+from ctotflow.names import find, listed, plain
 from ctotflow.reading.numerals import to_numbers
 from ctotflow.reading.schedule import Schedule
-from ctotflow.reading.table import Table
+from ctotflow.reading.table import Caution, Table
 from ctotflow.snapshots import check_masses
 
+COUNTS = "counts"
 
-def named_columns(table: Table, masses: Any, prior: Any) -> list[str]:
-    """Those that the options name, which are thus no features."""
+
+def named_columns(table: Table, time: str, masses: Any, prior: Any) -> tuple[str | None, ...]:
+    """Those of the masses and of the prior, which are thus no features."""
     if not isinstance(prior, str | None):
         raise InputError("growth_prior must name a column. Add your rates to the table as one.")
-    names = [name for name in (masses, prior) if isinstance(name, str)]
-    return [find(name, table.columns) for name in names if name != "counts"]
+    if isinstance(masses, str) and masses == COUNTS:
+        # One that varies within a snapshot holds each row's own counts, and no masses.
+        masses = _counts_column(table)
+        if masses and _varies(table, masses, time):
+            masses = None
+    return tuple(find(n, table.columns) if isinstance(n, str) else None for n in (masses, prior))
 
 
-def masses_of(given: Any, table: Table, rows: Ints, plan: Schedule) -> Floats | None:
-    """From ``"counts"``, a column, a value for each label, or a list in the order of time."""
+def masses_note(table: Table, given: Any, column: str | None) -> list[str]:
+    """Which meaning of ``counts`` was taken, if it has two."""
+    if not (isinstance(given, str) and given == COUNTS and (name := _counts_column(table))):
+        return []
+    if column:
+        return [f"The masses are those in the column {name!r}, and not the numbers of rows."]
+    return [
+        Caution(
+            f"The masses are the numbers of rows, since the column {name!r} varies within a "
+            "snapshot. If it holds masses, give one for each snapshot."
+        )
+    ]
+
+
+def masses_of(
+    given: Any, column: str | None, table: Table, rows: Ints, plan: Schedule
+) -> Floats | None:
+    """From a column, ``"counts"``, a value for each label, or a list in the order of time."""
     if given is None:
         return None
-    if isinstance(given, str) and given != "counts":
-        given = _from_column(table, find(given, table.columns), rows, plan)
+    if column:
+        given = _from_column(table, column, rows, plan)
     elif isinstance(given, Mapping | pd.Series):
         known = {_label(key, plan): mass for key, mass in given.items()}
         if missing := [label for label in plan.labels if label not in known]:
@@ -43,7 +65,7 @@ def prior_of(name: str | None, table: Table, asked: np.ndarray, drop: bool) -> F
     """A rate for each row of the table. It is NaN only in rows that are to be left out."""
     if name is None:
         return None
-    column = table.columns[find(name, table.columns)]
+    column = table.columns[name]
     rates = to_numbers(column, table.decimal or ".").to_numpy()
     if (unusable := np.flatnonzero(asked & ~np.isfinite(rates))).size and not drop:
         raise InputError(
@@ -53,9 +75,18 @@ def prior_of(name: str | None, table: Table, asked: np.ndarray, drop: bool) -> F
     return np.where(np.isfinite(rates), rates, np.nan)
 
 
+def _counts_column(table: Table) -> str | None:
+    return next((name for name in table.columns if plain(name) == COUNTS), None)
+
+
 def _label(key: Any, plan: Schedule) -> str:
     text = f"{key:.12g}" if isinstance(key, float) else str(key)
     return find(text, plan.labels, "snapshot for the mass of")
+
+
+def _varies(table: Table, name: str, time: str) -> bool:
+    snapshots = pd.factorize(table.columns[time])[0]
+    return table.columns[name].groupby(snapshots).nunique().drop(-1, errors="ignore").max() > 1
 
 
 def _from_column(table: Table, name: str, rows: Ints, plan: Schedule) -> list[float]:

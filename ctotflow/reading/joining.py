@@ -15,7 +15,7 @@ from scipy import sparse
 from ctotflow.errors import InputError
 from ctotflow.names import listed
 from ctotflow.reading.formats.header import transposed
-from ctotflow.reading.formats.packing import bare_name
+from ctotflow.reading.formats.packing import SUFFIXES
 from ctotflow.reading.numerals import is_missing, to_numbers
 from ctotflow.reading.table import Caution, Matrix, Part, Table, check_size
 
@@ -40,7 +40,7 @@ def source_names(sources: Sequence[Any]) -> list[str]:
 
 def stem(name: str) -> str:
     """A file's name without its suffixes. The .5 of E8.5 is none."""
-    return re.sub(r"\.[^\W\d]\w*$", "", str(Path(name).with_name(bare_name(Path(name)).name)))
+    return re.sub(r"\.[^\W\d]\w*$", "", SUFFIXES.sub("", name))
 
 
 def joined(tables: list[Table], names: list[str], was_obsm_named: bool) -> tuple[Table, str]:
@@ -66,9 +66,14 @@ def joined(tables: list[Table], names: list[str], was_obsm_named: bool) -> tuple
         Part(name, slice(end - size, end), table.numbered)
         for name, end, size, table in zip(names, ends, sizes, tables, strict=True)
     ]
-    if len({table.normalize for table in tables}) > 1:
+    if len({table.cytometer is None for table in tables}) > 1:
         raise InputError("Some of the files are FCS and some are not. Export them all alike.")
     decimal, notes = None if is_mixed else tables[0].decimal, _notes(tables, names) + notes
+
+    def reread(chosen: list[str]) -> pd.DataFrame:
+        own = (t.as_written(n for n in chosen if n in t.columns).astype(object) for t in tables)
+        return pd.concat(own)
+
     whole = replace(
         tables[0],
         columns=columns,
@@ -77,6 +82,7 @@ def joined(tables: list[Table], names: list[str], was_obsm_named: bool) -> tuple
         notes=notes,
         spare=spare,
         parts=parts,
+        reread=reread if any(table.reread for table in tables) else None,
         cells=[name for table in tables for name in table.cells or ()] or None,
     )
     return whole, origin
@@ -97,7 +103,7 @@ def _notes(tables: list[Table], names: list[str]) -> list[str]:
     notes: list[str] = []
     for note in dict.fromkeys(note for table in tables for note in table.notes):
         concerned = [name for name, t in zip(names, tables, strict=True) if note in t.notes]
-        is_uneven = tables[0].normalize is not None or isinstance(note, Caution)
+        is_uneven = tables[0].cytometer is not None or isinstance(note, Caution)
         kind = Caution if is_uneven else str
         notes.append(note if concerned == names else kind(f"{', '.join(concerned)}: {note}"))
     return notes
@@ -138,7 +144,9 @@ def _stacked(
         sparse.vstack(list(map(sparse.csr_array, parts)), "csr") if is_sparse else np.vstack(parts)
     )
     is_whole = all(list(matrix.names) == shared for matrix in matrices)
-    return first._replace(values=values, names=shared, is_whole=is_whole), notes
+    counts = [matrix.detected for matrix in matrices]
+    detected = None if any(own is None for own in counts) else np.concatenate(counts)
+    return first._replace(values=values, names=shared, is_whole=is_whole, detected=detected), notes
 
 
 def _is_centred(values: Any) -> bool:

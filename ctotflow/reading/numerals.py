@@ -22,6 +22,7 @@ def _numeral(decimal: str) -> re.Pattern[str]:
 
 
 NUMERALS = {mark: _numeral(mark) for mark in ".,"}
+DIGITS = {m: str.maketrans({**dict.fromkeys(".," + SPACES), m: ".", "−": "-"}) for m in ".,"}
 
 
 def decimal_mark(cells: Iterable[str], usual: str | None = ".") -> str:
@@ -54,12 +55,11 @@ def to_numbers(column: pd.Series, decimal: str) -> pd.Series:
     """Floats, with NaN for whatever is not a number."""
     if is_numeric_dtype(column):
         return column.astype(np.float64)
-    marks = str.maketrans({**dict.fromkeys(".," + SPACES), decimal: ".", "−": "-"})
+    return column.astype(object).map(lambda cell: number_in(cell, decimal)).astype(np.float64)
 
-    def number(cell: object) -> float:
-        if not isinstance(cell, str):
-            return float(cell) if pd.api.types.is_number(cell) else np.nan  # type: ignore[arg-type]
-        text = cell.strip()
-        return float(text.translate(marks)) if NUMERALS[decimal].fullmatch(text) else np.nan
 
-    return column.astype(object).map(number).astype(np.float64)
+def number_in(cell: object, decimal: str) -> float:
+    if not isinstance(cell, str):
+        return float(cell) if pd.api.types.is_number(cell) else np.nan  # type: ignore[arg-type]
+    text = cell.strip()
+    return float(text.translate(DIGITS[decimal])) if NUMERALS[decimal].fullmatch(text) else np.nan

@@ -12,10 +12,12 @@ import pandas as pd
 from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError, ReliabilityWarning
 from ctotflow.names import listed
-from ctotflow.normalization import Normalization, looks_raw
+from ctotflow.normalization import Longitudes, entries
 from ctotflow.origin import Origin
 from ctotflow.reading import projection, scales
+from ctotflow.reading.depth import depths_of
 from ctotflow.reading.features import LATER_OUTPUT, OUR_OUTPUT, PREFIX
+from ctotflow.reading.normalizing import normalization_of
 from ctotflow.reading.parsing import Parsed
 from ctotflow.reading.remedies import respelled
 from ctotflow.reading.table import Caution, beside
@@ -41,12 +43,20 @@ class Observations(Snapshots):
     def __init__(self, parsed: Parsed) -> None:
         matrix, plan, options = parsed.matrix, parsed.schedule, parsed.options
         sample = projection.sampled(matrix.values, parsed.rows)
-        normalization, notes = _normalization(parsed, sample)
-        names = matrix.names
+        normalization, notes = normalization_of(parsed, sample)
+        names, depths = matrix.names, depths_of(parsed, normalization, sample)
         if normalization:
             sample, names = normalization(sample), [names[i] for i in normalization.kept]
+        if not entries(sample).any():
+            noticed = [note for note in parsed.notes if isinstance(note, Caution)]
+            raise InputError(
+                " ".join([f"Every value in {matrix.origin} is zero. Check the file.", *noticed])
+            )
         is_wide = len(names) > options.components
-        if not (notes or options.standardize or matrix.obsm):
+        is_as_given = not notes or isinstance(normalization, Longitudes)
+        if not normalization:
+            notes += scales.blank_rows(matrix, parsed.rows)
+        if is_as_given and not (options.standardize or matrix.obsm):
             notes += scales.uneven_scales(sample, names, is_wide or matrix.origin != "columns")
         scale = projection.deviations(sample) if options.standardize else np.ones(len(names))
         frame = None
@@ -59,7 +69,7 @@ class Observations(Snapshots):
         self.rows: Ints = np.concatenate(groups)
         cautions = [str(note) for note in self.parsed.notes if isinstance(note, Caution)]
         self.origin = Origin(
-            self.features, self.rows, normalization, frame, scale, parsed.source, cautions
+            self.features, self.rows, normalization, frame, scale, parsed.source, cautions, depths
         )
         prior = None if parsed.growth_prior is None else parsed.growth_prior[self.rows]
         points = [coordinates_of(self, rows) for rows in groups]
@@ -160,17 +170,3 @@ def announce(data: Observations, prefix: str | None, *, quiet: bool = False) -> 
     for caution in cautions:
         message = caution if prefix is None else respelled(caution, prefix)
         warnings.warn(message, ReliabilityWarning, stacklevel=3)
-
-
-def _normalization(parsed: Parsed, sample: Any) -> tuple[Normalization | None, list[str]]:
-    options, usual = parsed.options, parsed.usual_normalization
-    if not options.normalize and usual and not looks_raw(sample):
-        return None, ["The values look transformed already, so they were used as they are."]
-    kind = options.normalize or usual
-    if kind == "arcsinh":
-        return projection.fit_arcsinh(parsed.matrix, sample, options.cofactor)
-    if options.cofactor is not None:
-        raise InputError("--cofactor belongs to --normalize arcsinh. Add that, or leave it out.")
-    if kind == "counts":
-        return projection.fit_counts(parsed.matrix, parsed.rows, sample, parsed.genes)
-    return None, [] if kind == "none" else list(scales.raw_values(sample, parsed.matrix))

@@ -1,6 +1,6 @@
 """From sources and the user's options to the rows, coordinates and times to use."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,26 +13,37 @@ from ctotflow.checks import check_choice, check_positive, check_whole
 from ctotflow.errors import InputError
 from ctotflow.names import find, listed, plain
 from ctotflow.origin import Source
+from ctotflow.reading.channels import Cytometer
 from ctotflow.reading.durations import times_in_names
-from ctotflow.reading.features import chosen_places, coordinates, described, matching
+from ctotflow.reading.features import (
+    candidates,
+    chosen_places,
+    coordinates,
+    decimal_of,
+    described,
+    matching,
+)
 from ctotflow.reading.formats.header import transposed
 from ctotflow.reading.formats.opening import Format
-from ctotflow.reading.growth import masses_of, named_columns, prior_of
+from ctotflow.reading.growth import masses_note, masses_of, named_columns, prior_of
 from ctotflow.reading.joining import joined, source_names, stem
+from ctotflow.reading.labels import MOST_LABELS, as_labels, census, doubts, label_columns, restored
 from ctotflow.reading.numerals import as_text, to_numbers
 from ctotflow.reading.rows import asked_for, far_rows, summary_rows, untimed_rows, unusable_rows
 from ctotflow.reading.schedule import Schedule, schedule
 from ctotflow.reading.table import Matrix, Table
 
 COMPONENTS = 50
-# A column with more distinct values than this holds IDs or amounts, and not labels.
-MOST_LABELS = 200
 NORMALIZATIONS = ("counts", "arcsinh", "none")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Format):
-    """The arguments of `ctotflow.read`, which describes them."""
+    """The arguments of `ctotflow.read`, which describes them.
+
+    Attributes:
+        labels: Columns that will serve as types or conditions.
+    """
 
     time: str | None = None
     end: str | None = None
@@ -43,19 +54,26 @@ class Options(Format):
     only: Mapping[str, Any] | None = None
     skip: Mapping[str, Any] | None = None
     normalize: str | None = None
-    cofactor: float | None = None
+    cofactor: float | Mapping[str, float] | None = None
+    downsample: bool | int = False
     components: int = COMPONENTS
     standardize: bool = False
     drop_missing: bool = False
     masses: Any = None
     growth_prior: str | None = None
+    labels: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check_whole("components", self.components)
         if self.normalize is not None:
             check_choice("normalization", self.normalize, NORMALIZATIONS)
-        if self.cofactor is not None:
+        if isinstance(self.cofactor, Mapping):
+            for name, cofactor in self.cofactor.items():
+                check_positive(f"The cofactor of {name!r}", cofactor)
+        elif self.cofactor is not None:
             check_positive("cofactor", self.cofactor)
+        if not isinstance(self.downsample, bool | None):
+            check_whole("downsample", self.downsample)
         for name in ("mapping", "only", "skip"):
             if not isinstance(getattr(self, name), Mapping | pd.Series | None):
                 raise InputError(f"{name} must be a dictionary, not {getattr(self, name)!r}.")
@@ -67,17 +85,19 @@ class Parsed:
 
     Attributes:
         columns: Those that are not features, for every row of the input.
+        written: Those of them that may be labels, as the source spells them.
         genes: The columns of ``matrix`` to use. Counts keep the others, for their totals.
         rows: The rows of the input that are used. ``schedule`` describes these.
         cells: An AnnData's names for the rows of the input.
         slices: The rows that came from each source.
-        usual_normalization: What the format's values need, unless the options say otherwise.
+        cytometer: The instrument, for FCS files.
         masses: Those of the snapshots.
         growth_prior: A rate for each row of the input.
         sources: What was opened. Its ``obsm_widths`` and ``layers`` are those of `Table`.
     """
 
     columns: pd.DataFrame
+    written: pd.DataFrame
     matrix: Matrix
     genes: Sequence[int]
     rows: Ints
@@ -86,13 +106,14 @@ class Parsed:
     schedule: Schedule
     time: str
     options: Options
-    usual_normalization: str | None
+    cytometer: Cytometer | None
     notes: list[str]
     masses: Floats | None
     growth_prior: Floats | None
     sources: Any
     obsm_widths: Mapping[str, int]
     layers: Sequence[str]
+    decimal: str
 
     def only(self, chosen: np.ndarray) -> "Parsed":
         plan = replace(self.schedule, membership=self.schedule.membership[chosen])
@@ -101,8 +122,9 @@ class Parsed:
     def source(self, rows: Ints) -> Source:
         """What a model should remember, with the labels of these rows of the input."""
         labels = {}
-        for name, column in self.columns.iloc[rows].items():
-            kinds = pd.Categorical(as_text(column).mask(column.isna()))
+        for name, column in self.written.items():
+            kinds = as_labels(column)[rows].remove_unused_categories()
+            kinds = kinds.reorder_categories(sorted(kinds.categories))
             if 0 < len(kinds.categories) <= min(MOST_LABELS, len(rows) / 2):
                 labels[name] = {"codes": kinds.codes.tolist(), "categories": list(kinds.categories)}
         matrix, plan = self.matrix, self.schedule
@@ -120,10 +142,15 @@ def parse(source: Any, options: Options) -> Parsed:
     only, skip = options.only or {}, options.skip or {}
     names = [*columns, *(table.matrix.names if table.matrix else ())]
     taken = {*clock, origin, *(names[i] for i in matching(options.exclude or (), names))}
-    taken |= {find(name, columns) for name in (*only, *skip) if not table.matrix}
-    taken |= set(named_columns(table, options.masses, options.growth_prior))
+    choosing = table.as_written(find(name, columns) for name in (*only, *skip))
+    labelling = [find(name, columns) for name in options.labels]
+    masses, rates = named_columns(table, clock[0], options.masses, options.growth_prior)
+    amounts = [name for name in (masses, rates) if name]
+    taken |= {*amounts, *(() if table.matrix else (*choosing, *labelling))}
+    decimal = decimal_of(table, candidates(table, features, taken) + amounts)
+    table = replace(table, decimal=decimal)
 
-    asked, notes = _asked(table, clock[0], only, skip)
+    asked, notes = _asked(table, clock[0], asked_for(choosing, only, skip))
     usable = asked & ~untimed_rows(table, clock, asked, options.drop_missing)
     if table.matrix and options.normalize == "counts":
         matrix, genes = table.matrix, chosen_places(table.matrix, features, taken)
@@ -133,12 +160,12 @@ def parse(source: Any, options: Options) -> Parsed:
         )
         genes, notes = list(range(len(matrix.names))), notes + left_out
     usable &= ~unusable_rows(table, matrix, asked, options.drop_missing)
-    if (prior := prior_of(options.growth_prior, table, asked, options.drop_missing)) is not None:
+    if (prior := prior_of(rates, table, asked, options.drop_missing)) is not None:
         usable &= ~np.isnan(prior)
     if not usable.any():
         raise InputError("Every row lacks a value. Leave out the emptiest columns with --exclude.")
     # A logarithm tames any value.
-    if (options.normalize or table.normalize or "none") == "none":
+    if options.normalize == "none" or not (options.normalize or table.cytometer):
         far, cautions = far_rows(table, matrix, usable, options.drop_missing, options.standardize)
         usable, notes = usable & ~far, notes + cautions
     if dropped := np.count_nonzero(asked & ~usable):
@@ -147,9 +174,13 @@ def parse(source: Any, options: Options) -> Parsed:
     rows = np.flatnonzero(usable)
     plan = _schedule(table, clock, rows, options, is_by_file=clock == [origin])
     others = described(table, set(matrix.names) - set(clock))
-    notes = [*table.notes, *notes, *plan.notes]
+    written = label_columns(table, others, rows)
+    told = [*_of_labels(choosing, slice(None)), *_of_labels(written.filter(labelling), rows)]
+    notes += masses_note(table, options.masses, masses)
+    notes = list(dict.fromkeys([*table.notes, *told, *notes, *plan.notes]))
     return Parsed(
-        others,
+        restored(others, written),
+        written,
         matrix,
         genes,
         rows,
@@ -158,13 +189,14 @@ def parse(source: Any, options: Options) -> Parsed:
         plan,
         clock[0],
         options,
-        table.normalize,
+        table.cytometer,
         notes,
-        masses_of(options.masses, table, rows, plan),
+        masses_of(options.masses, masses, table, rows, plan),
         prior,
         source,
         table.obsm_widths,
         table.layers,
+        decimal,
     )
 
 
@@ -203,10 +235,8 @@ def _clock(table: Table, options: Options, origin: str) -> list[str]:
     return [find(name, columns) for name in (options.time, options.end) if name is not None]
 
 
-def _asked(
-    table: Table, time: str, only: Mapping[str, Any], skip: Mapping[str, Any]
-) -> tuple[np.ndarray, list[str]]:
-    asked, notes = asked_for(table, only, skip), []
+def _asked(table: Table, time: str, asked: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    notes = []
     if not asked.all():
         notes.append(f"Rows used, as asked: {asked.sum():,} of {len(asked):,}.")
     if (summaries := summary_rows(table, time) & asked).any():
@@ -214,6 +244,12 @@ def _asked(
         places = ", ".join(map(table.place, rows[:3])) + ", …" * (len(rows) > 3)
         notes.append(f"Left out, as a total or other summary of the rows: {places}.")
     return asked & ~summaries, notes
+
+
+def _of_labels(columns: pd.DataFrame, rows: Ints | slice) -> Iterator[str]:
+    for _, column in columns.items():
+        yield census(column, rows)
+        yield from doubts(column)
 
 
 def _schedule(

@@ -23,7 +23,8 @@ def read(
     only: Mapping[str, Any] | None = None,
     skip: Mapping[str, Any] | None = None,
     normalize: str | None = None,
-    cofactor: float | None = None,
+    cofactor: float | Mapping[str, float] | None = None,
+    downsample: bool | int = False,
     compensate: bool | None = None,
     components: int = COMPONENTS,
     standardize: bool = False,
@@ -56,7 +57,10 @@ def read(
         normalize: ``"counts"`` scales rows to the median total, takes log(1 + x), and keeps the
             2,000 genes of most variance. ``"arcsinh"`` is for cytometry, and is the default for
             FCS, unless this is ``"none"``.
-        cofactor: The c of arcsinh(x / c). By default 5 for mass cytometry, and else 150.
+        cofactor: The c of arcsinh(x / c). By default it suits the instrument: 5 for mass
+            cytometry, and 150 for most others. ``{"CD3": 500, "*": 200}`` gives each channel one.
+        downsample: With ``"counts"``, first thin every row to this many counts, so that depth
+            cannot pass for change. True takes a depth that 90% of each snapshot's rows reach.
         compensate: Whether to apply an FCS file's spillover matrix. By default it is applied,
             unless the events look compensated already.
         components: More features than this are reduced to this many principal components.
@@ -66,7 +70,7 @@ def read(
             a list in the order of time, a value for each label, a column that holds them, or
             ``"counts"`` for the numbers of rows.
         growth_prior: A column with a rough rate of growth for each row, per unit of time.
-        sheet: The sheet of a workbook.
+        sheet: The sheet of a workbook, or the number of a data set in an FCS file.
         encoding: The encoding of a text file that is neither Unicode nor Windows-1252.
         decimal: The decimal mark, if the numbers leave it open.
         quiet: Print nothing.

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from ctotflow.errors import InputError
 
 FLAG = re.compile(r"(?<![\w-])--(no-)?([a-z]+(?:-[a-z]+)?)(?: (counts|arcsinh|none|X\w*|\d+)\b)?")
-SWITCHES = ("drop-missing", "standardize", "day-first", "compensate")
+SWITCHES = ("drop-missing", "standardize", "day-first", "compensate", "downsample")
 PAIRS = {"map": "{LABEL: TIME}", "only": "{COLUMN: VALUE}", "skip": "{COLUMN: VALUE}"}
 LISTS = ("features", "exclude")
 

@@ -14,7 +14,9 @@ from ctotflow.checks import LARGEST_VALUE
 from ctotflow.errors import InputError
 from ctotflow.names import find
 from ctotflow.outliers import IMPOSSIBLE, SUSPECT, extremes
-from ctotflow.reading.numerals import MISSING, as_text, is_missing, to_numbers
+from ctotflow.reading.labels import holds
+from ctotflow.reading.longitudes import unwrapping
+from ctotflow.reading.numerals import as_text, is_missing
 from ctotflow.reading.table import Caution, Matrix, Table
 
 DROP_THEM = "Correct them, or leave out the rows with --drop-missing or the column with --exclude."
@@ -29,29 +31,16 @@ AGREEMENT = 0.02
 MOST_SUMMARIES = 250
 
 
-def asked_for(table: Table, only: Mapping[str, Any], skip: Mapping[str, Any]) -> np.ndarray:
+def asked_for(labels: pd.DataFrame, only: Mapping[str, Any], skip: Mapping[str, Any]) -> np.ndarray:
     """The rows that have one of the values in every column of ``only``, and none in ``skip``."""
-    asked = np.ones(len(table.columns), dtype=bool)
+    asked = np.ones(len(labels), dtype=bool)
     for conditions, is_wanted in ((only, True), (skip, False)):
-        for name, values in conditions.items():
-            asked &= _holds(table.columns[find(name, table.columns)], values) == is_wanted
+        for name, given in conditions.items():
+            values = [given] if is_scalar(given) or given is None else given
+            asked &= holds(labels[find(name, labels)], values) == is_wanted
     if not asked.any():
         raise InputError("No row is left. Name more with --only, or fewer with --skip.")
     return asked
-
-
-def _holds(column: pd.Series, values: Any) -> np.ndarray:
-    codes, labels = pd.factorize(as_text(column.astype(str).where(column.notna())))
-    numbers, found = to_numbers(pd.Series(labels, dtype=object), "."), np.zeros(len(labels), bool)
-    for value in [values] if is_scalar(values) or values is None else values:
-        text = str(value).strip()
-        matches = (labels == text) | (numbers == to_numbers(pd.Series([text]), ".")[0]).to_numpy()
-        if not matches.any() and text.lower() in MISSING:
-            matches = labels.str.lower().isin(MISSING)
-        elif not matches.any():
-            matches = labels == find(text, labels, f"{column.name!r} of")
-        found |= matches
-    return found[codes]
 
 
 def summary_rows(table: Table, time: str) -> np.ndarray:
@@ -140,7 +129,9 @@ def far_rows(
 ) -> tuple[np.ndarray, list[str]]:
     """Which rows hold a fill value, as for `unusable_rows`, and a caution if one may."""
     rows, far = np.flatnonzero(asked), np.zeros_like(asked)
-    columns, distances = extremes(matrix.values, rows, own_units=standardize)
+    turning, _ = unwrapping(matrix, rows)
+    values = turning(matrix.values) if turning else matrix.values
+    columns, distances = extremes(values, rows, own_units=standardize)
     far[rows] = distances > IMPOSSIBLE
     worst = np.where(far[rows] & drop, 0, distances).argmax()
     if distances[worst] <= SUSPECT or (drop and far[rows[worst]]):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ctotflow.normalization import entries
+from ctotflow.arrays import Ints
+from ctotflow.normalization import FEWEST_GENES, are_counts, entries, row_totals
 from ctotflow.reading.column_names import is_reduction
 from ctotflow.reading.projection import variances
 from ctotflow.reading.table import Caution, Matrix
@@ -15,7 +16,9 @@ from ctotflow.reading.table import Caution, Matrix
 UNEVEN_SCALES = 30
 # Genes differ that much too, but no few of them hold half of all the variance.
 FEW_COLUMNS, DOMINANT_SCALE = 5, 10
-FEWEST_GENES, LEAST_RAW_COUNT = 10, 3
+LEAST_RAW_COUNT = 3
+# A row of a few genes may well have none.
+FEWEST_FOR_BLANKS = 50
 
 
 def raw_values(sample: Any, matrix: Matrix) -> Iterator[Caution]:
@@ -23,12 +26,23 @@ def raw_values(sample: Any, matrix: Matrix) -> Iterator[Caution]:
     if not values.size or matrix.obsm:
         return
     may_be_genes = matrix.origin != "columns" or sample.shape[1] >= FEWEST_GENES
-    is_count = values.min() >= 0 and values.max() >= LEAST_RAW_COUNT and not (values % 1).any()
+    is_count = values.max() >= LEAST_RAW_COUNT and are_counts(sample)
     if may_be_genes and is_count and (sparse.issparse(sample) or values.min() < values.max() / 10):
         yield Caution(
             "The features look like raw counts, and were used as they are, so the depth of "
             "sequencing may pass for change. Add --normalize counts, or --normalize none if they "
             "are not counts."
+        )
+
+
+def blank_rows(matrix: Matrix, rows: Ints) -> Iterator[Caution]:
+    """A lost part of a file reads as zeros."""
+    if matrix.values.shape[1] < (FEW_COLUMNS if matrix.obsm else FEWEST_FOR_BLANKS):
+        return
+    if (blank := rows[row_totals(matrix.values != 0)[rows] == 0]).size:
+        yield Caution(
+            f"{len(blank):,} rows are zero in every feature, the first of them row {blank[0] + 1}. "
+            "Their results mean nothing. Remove them, or copy the file again if it is incomplete."
         )
 
 

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import pandas as pd
 from ctotflow.errors import InputError
 from ctotflow.machine import available_memory
 from ctotflow.names import listed
+from ctotflow.reading.channels import Cytometer
 
 MOST_ROWS, MOST_COLUMNS, MOST_VALUES = 20_000_000, 200_000, 2_000_000_000
 MOST_BYTES = 16 * 2**30
@@ -29,6 +30,8 @@ class Matrix(NamedTuple):
         layer: The layer that they came from, or ``raw``.
         is_whole: Whether they are all the columns of that place, in its order.
         symbols: A more readable name for each gene that has one.
+        raw_names: The genes of ``raw``, if these are those of X.
+        detected: For an ``obsm``, the number of genes that each row has in X, if that is at hand.
     """
 
     values: Any
@@ -38,6 +41,8 @@ class Matrix(NamedTuple):
     layer: str | None = None
     is_whole: bool = True
     symbols: Mapping[str, str] | None = None
+    raw_names: Sequence[str] = ()
+    detected: Any = None
 
 
 class Part(NamedTuple):
@@ -57,11 +62,12 @@ class Table:
         decimal: The decimal mark of numbers that are written as text, if it is known.
         notes: What the reader assumed, for the user.
         spare: The columns that the reader knows to be no coordinates, each with the reason.
-        normalize: What the format's values usually need.
+        cytometer: The instrument, for an FCS file.
         cells: An AnnData's names for its rows.
         parts: Its sources, if it has several.
         obsm_widths: The columns of each entry of an AnnData's ``obsm``, or 0 if it is no array.
         layers: The places where an AnnData may keep genes.
+        reread: Gives some columns as the text that they were parsed from, if they were.
     """
 
     columns: pd.DataFrame
@@ -70,11 +76,12 @@ class Table:
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     spare: dict[str, str] = field(default_factory=dict)
-    normalize: str | None = None
+    cytometer: Cytometer | None = None
     cells: list[str] | None = None
     parts: Sequence[Part] = ()
     obsm_widths: Mapping[str, int] = field(default_factory=dict)
     layers: Sequence[str] = ()
+    reread: Callable[[list[str]], pd.DataFrame] | None = None
 
     def __post_init__(self) -> None:
         if not len(self.columns):
@@ -86,11 +93,25 @@ class Table:
     def slices(self) -> list[slice]:
         return [part.rows for part in self.parts] or [slice(0, len(self.columns))]
 
+    def as_written(self, names: Iterable[str]) -> pd.DataFrame:
+        """These columns, as text where parsing may have lost some: 1.10 is not 1.1, nor NA null."""
+        columns = self.columns[list(dict.fromkeys(names))].copy()
+        doubtful = [name for name, column in columns.items() if _may_be_parsed(column)]
+        if self.reread and doubtful:
+            for name, column in self.reread(doubtful).items():
+                columns[name] = column.to_numpy()
+        return columns
+
     def place(self, row: int) -> str:
         part = next((part for part in self.parts if row < part.rows.stop), None)
         place = f"row {row - part.rows.start + 1} of {part.name}" if part else f"row {row + 1}"
         is_numbered = (part or self).numbered
         return f"{place} (line {self.columns.index[row]} of the file)" if is_numbered else place
+
+
+def _may_be_parsed(column: pd.Series) -> bool:
+    """Whole numbers without a gap print as they were written."""
+    return pd.api.types.infer_dtype(column) not in ("integer", "string") or column.hasnans
 
 
 def check_size(rows: int, columns: int, values: int | None = None) -> None:

@@ -1,20 +1,23 @@
 """`ctotflow.compare`: a fit for each condition, in the coordinates that all share."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ctotflow.biology.analysis import Analysis, check_options
 from ctotflow.biology.conditions import Comparison
+from ctotflow.biology.controls import control_among
 from ctotflow.errors import InputError, ReliabilityWarning, warn_of
-from ctotflow.names import find, listed, plain
-from ctotflow.reading.extras import labels_of
+from ctotflow.names import listed
+from ctotflow.reading.extras import label_doubts, labels_of
+from ctotflow.reading.labels import label_for
 from ctotflow.reading.observations import Observations, subset
+from ctotflow.reading.remedies import respelling
 from ctotflow.runner.fit import fit
 
 MOST_CONDITIONS, FEWEST_ROWS = 12, 10
-CONTROLS = ("control", "ctrl", "untreated", "wt", "wildtype", "dmso", "vehicle", "mock")
 
 
 def compare(
@@ -29,15 +32,18 @@ def compare(
     Args:
         data: What `read` returned for all the conditions together.
         by: The column of conditions.
-        reference: One of its values. By default, one such as ``control``, or else the first.
+        reference: One of its values. It may be left out if one is evidently the control, as
+            ``control``, ``PBS``, ``none`` or a dose of 0 is.
         labels: The column of cell types, if fates are to be compared.
         **settings: The other arguments of `fit`.
     """
-    parts, reference = conditions(data, by, reference, labels)
+    with respelling(""):
+        parts, reference = conditions(data, by, reference, labels)
     # The comparison repeats them, each under its condition's name.
     with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
         analyses = {name: Analysis(x, fit(x, **settings), labels) for name, x in parts.items()}
         comparison = Comparison.of(data, analyses, reference)
+    comparison.warnings[:0] = [*label_doubts(data, by), *_left_out(data, by, parts)]
     warn_of(comparison.warnings)
     return comparison
 
@@ -53,10 +59,8 @@ def conditions(
             f"The column {by!r} must hold 2 to {MOST_CONDITIONS} conditions, and has: "
             f"{listed(names)}. Choose another, or some of them with --only."
         )
-    usual = next((name for name in names if plain(name) in CONTROLS), names[0])
-    reference = usual if reference is None else find(reference, names, "condition")
     parts = {}
-    for name in dict.fromkeys([reference, *names]):
+    for name in names:
         is_own = np.asarray(kinds == name)
         is_enough = np.bincount(data.membership[is_own], minlength=len(data)) >= FEWEST_ROWS
         if is_enough.sum() < 2:
@@ -66,4 +70,16 @@ def conditions(
             )
         parts[name] = subset(data, is_own & is_enough[data.membership])
         check_options(parts[name], labels, None)
-    return parts, reference
+    chosen = control_among(names) if reference is None else label_for(reference, names, "condition")
+    return {chosen: parts[chosen]} | parts, chosen
+
+
+def _left_out(data: Observations, by: str, parts: dict[str, Observations]) -> Iterator[str]:
+    unlabelled = np.count_nonzero(labels_of(data, by).codes < 0)
+    if unlabelled:
+        yield f"{unlabelled:,} rows have no {by!r}, and are left out of the comparison."
+    if few := len(data.rows) - unlabelled - sum(len(part.rows) for part in parts.values()):
+        yield (
+            f"{few:,} rows are left out of the comparison, since their condition has under "
+            f"{FEWEST_ROWS} in their snapshot."
+        )

@@ -13,7 +13,7 @@ from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.estimate import estimate_times
 from ctotflow.baselines import plain
 from ctotflow.energy import energy_distance, energy_noise
-from ctotflow.errors import ReliabilityWarning
+from ctotflow.errors import ReliabilityWarning, warn_of
 from ctotflow.evaluation.scoring import instants
 from ctotflow.flow import Flow
 from ctotflow.runner.fit import fit
@@ -51,6 +51,7 @@ def check(
         own rows a ``verdict``. ``attrs["verdict"]`` joins those in one line.
     """
     check_snapshots(data)
+    doubts = _doubts(data)
     data, rng = unit_sized(data)[0], np.random.default_rng(0)
     data = _part(data, {j: rng.permutation(size) for j, size in enumerate(data.sizes)})
     fitted = partial(fit, model=model, seed=seed, **settings)
@@ -63,8 +64,19 @@ def check(
         for method, score in trial.scores.items()
     ]
     table = pd.DataFrame(rows, columns=["test", "method", "score", "measure", "verdict"])
-    table.attrs["verdict"] = " ".join(dict.fromkeys(trial.verdict for trial in trials))
+    table.attrs["verdict"] = " ".join(dict.fromkeys([*(t.verdict for t in trials), *doubts]))
     return table
+
+
+def _doubts(data: Snapshots) -> list[str]:
+    """What would pass every trial, and yet be no course."""
+    if data.origin is None or data.origin.depths is None:
+        return []
+    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        progress = estimate_times(data).progress
+    assert progress is not None
+    warn_of(doubts := list(data.origin.doubts(progress)))
+    return doubts
 
 
 def _trials(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> Iterator[_Trial]:

@@ -1,7 +1,9 @@
 """AnnData, in memory or on disk: its table of cells, and the coordinates that were chosen."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,13 +13,15 @@ import pandas as pd
 from scipy import sparse
 
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed
-from ctotflow.reading.formats.stored import opened, read_element, read_obs
-from ctotflow.reading.table import Matrix, Table, check_size, column_names
+from ctotflow.names import find, listed, made_unique
+from ctotflow.reading.formats.stored import absent_chunks, opened, read_element, read_obs
+from ctotflow.reading.table import Caution, Matrix, Table, check_size, column_names
 
 USUAL_KEY = "X_pca"
 CORRECTED = re.compile(r"harmony|scvi|scanvi|scanorama|mnn|integrated|corrected|combat", re.I)
 SYMBOLS = re.compile(r"(gene|feature)[\W_]?(short[\W_]?)?(name|symbol)s?|symbols?", re.I)
+# A dense X of up to this many values is read for its depth, even if it is not fitted.
+SMALL_MATRIX = 20_000_000
 
 
 class NoGenesError(InputError):
@@ -47,6 +51,7 @@ class _Cells(NamedTuple):
     has_raw: bool
     load: Callable[[str], Any]
     genes: Callable[[str], pd.DataFrame]
+    detected: Callable[[], np.ndarray | None]
 
 
 def read_stored(path: Path, choice: Choice) -> Table:
@@ -57,17 +62,34 @@ def read_stored(path: Path, choice: Choice) -> Table:
 
             return from_anndata(anndata.read_h5ad(path), choice)
         obs, unread = read_obs(root["obs"])
+        notes: list[str] = []
+
+        def load(place: str) -> Any:
+            if place not in root:
+                return None
+            values = read_element(root[place])
+            if count := absent_chunks(root[place]):
+                notes.append(
+                    Caution(
+                        f"In {path.name}, {place} lacks {count:,} of its chunks, which read as "
+                        "zeros. Unless they are all zero, the store is incomplete: copy it again."
+                    )
+                )
+            return values
+
         cells = _Cells(
             obs,
             dict(sorted(widths_of(root.get("obsm", {})).items())),
             sorted(root.get("layers", ())),
             "raw/X" in root,
-            lambda place: read_element(root[place]) if place in root else None,
+            load,
             lambda place: read_obs(root[place], SYMBOLS.fullmatch)[0],
+            lambda: _detected(root.get("X")),
         )
         table = _table(cells, choice)
-    notes = [f"Left out, as this version of anndata cannot read them: {listed(unread)}."]
-    return replace(table, notes=[*table.notes, *notes]) if unread else table
+    if unread:
+        notes.append(f"Left out, as this version of anndata cannot read them: {listed(unread)}.")
+    return replace(table, notes=[*table.notes, *notes])
 
 
 def from_anndata(adata: Any, choice: Choice) -> Table:
@@ -86,8 +108,25 @@ def from_anndata(adata: Any, choice: Choice) -> Table:
         adata.raw is not None,
         load,
         lambda place: (adata if place == "var" else adata.raw).var,
+        lambda: None if adata.isbacked else _detected(adata.X),
     )
     return _table(cells, choice)
+
+
+def _detected(x: Any) -> np.ndarray | None:
+    """The number of genes in each row of X, where that costs little."""
+    if sparse.issparse(x):
+        return np.diff(sparse.csr_array(x).indptr)
+    # An X that nobody asked for must not stop the work.
+    with suppress(OSError, KeyError, ValueError, TypeError, RuntimeError):
+        layout = getattr(x, "attrs", {}).get("encoding-type")
+        if layout == "csr_matrix" and x["indptr"].size <= SMALL_MATRIX:
+            return np.diff(x["indptr"][:])
+        if layout == "csc_matrix" and x["data"].size <= SMALL_MATRIX:
+            return _detected(read_element(x))
+        if getattr(x, "ndim", 0) == 2 and math.prod(x.shape) <= SMALL_MATRIX:
+            return np.count_nonzero(np.asarray(x[:]), axis=1)
+    return None
 
 
 def widths_of(obsm: Any) -> dict[str, int]:
@@ -122,7 +161,7 @@ def _table(cells: _Cells, choice: Choice) -> Table:
                 "own, such a correction may remove the change too."
             )
     else:
-        matrix = _expression(cells, choice.layer)
+        matrix, notes = _expression(cells, choice.layer)
     if matrix.values.shape != (len(columns), len(matrix.names)):
         raise InputError(
             f"{matrix.origin} has shape {matrix.values.shape}, for {len(columns):,} cells and "
@@ -137,10 +176,12 @@ def _embedding(cells: _Cells, key: str) -> Matrix:
     stored = cells.load(f"obsm/{key}")
     values = _loaded(stored)
     names = getattr(stored, "columns", [f"{key}_{i + 1}" for i in range(values.shape[1])])
-    return Matrix(values, list(map(str, names)), key, obsm=key)
+    if (detected := cells.detected()) is not None and len(detected) != values.shape[0]:
+        detected = None
+    return Matrix(values, made_unique(map(str, names)), key, obsm=key, detected=detected)
 
 
-def _expression(cells: _Cells, layer: str | None) -> Matrix:
+def _expression(cells: _Cells, layer: str | None) -> tuple[Matrix, list[str]]:
     place, var, origin = "X", "var", "X"
     if layer and layer != "X":
         layer = find(layer, dict.fromkeys(cells.layers + ["raw"] * cells.has_raw), "layer")
@@ -153,10 +194,17 @@ def _expression(cells: _Cells, layer: str | None) -> Matrix:
         raise NoGenesError(
             f"There is no X. Choose with --obsm from: {', '.join(cells.obsm) or 'none'}{layers}."
         )
-    names, symbols = list(map(str, genes.index)), None
+    names, symbols, notes = made_unique(map(str, genes.index)), None, []
     if column := next((name for name in genes if SYMBOLS.fullmatch(str(name))), None):
-        symbols = {str(gene): str(symbol) for gene, symbol in genes[column].dropna().items()}
-    return Matrix(_loaded(stored), names, origin, layer=layer, symbols=symbols)
+        symbols = genes[column].set_axis(names).dropna().astype(str).to_dict()
+    if renamed := [new for new, old in zip(names, genes.index, strict=True) if new != str(old)]:
+        notes.append(f"Genes whose names repeat were numbered: {listed(renamed, 8)}.")
+    has_other = cells.has_raw and place == "X"
+    raw = made_unique(map(str, cells.genes("raw/var").index)) if has_other else []
+    if len(raw) > len(names):
+        notes.append(f"X holds {len(names):,} genes. --layer raw would use all {len(raw):,}.")
+    matrix = Matrix(_loaded(stored), names, origin, layer=layer, symbols=symbols, raw_names=raw)
+    return matrix, notes
 
 
 def _loaded(values: Any) -> Any:

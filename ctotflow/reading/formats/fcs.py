@@ -1,8 +1,6 @@
 """Flow and mass cytometry files."""
 
-import re
-import warnings
-from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -10,89 +8,103 @@ import pandas as pd
 
 from ctotflow.arrays import Floats
 from ctotflow.errors import InputError
-from ctotflow.reading.column_names import INSTRUMENT, SCATTER
-from ctotflow.reading.table import Caution, Table, check_size, column_names
-
-# Stains that sort out dead cells, doublets and beads.
-CONTROL = re.compile(
-    r"7.?aad|live.?dead|viab|zombie|ghost|cisplatin|dapi|bead|(^|[\W_])(l.?d|pi|dna\d?)$", re.I
+from ctotflow.names import find
+from ctotflow.reading.channels import (
+    FLOW_COFACTOR,
+    MASS_COFACTOR,
+    Channel,
+    Cytometer,
+    counts_ions,
+    flow_cofactor,
+    named,
+    unused,
 )
+from ctotflow.reading.formats.fcs_events import DataSet, data_sets
+from ctotflow.reading.table import Caution, Table, column_names
+
 # The share of what compensation subtracts that overshoots zero. On raw events only noise does.
 SURELY_RAW, SURELY_COMPENSATED = 0.2, 0.4
 
 
-def read_fcs(path: Path, compensate: bool | None) -> Table:
-    """A column for each channel, named after its marker if it has one."""
-    import flowio
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            about = flowio.FlowData(path, only_text=True)
-            check_size(about.event_count, about.channel_count)
-            file = flowio.FlowData(path)
-    except flowio.exceptions.FlowIOException as error:
-        raise ValueError(error) from error
-    events, channels = file.as_array(), [name.strip() for name in file.pnn_labels]
-    if len(events) != file.event_count:
-        raise ValueError(f"it has {len(events):,} of {file.event_count:,} events")
-    note = _compensate(events, channels, file.text, compensate)
-    markers = dict(zip(channels, (name.strip() for name in file.pns_labels), strict=True))
-    reasons = _unused(markers)
-    counts = Counter(marker for channel, marker in markers.items() if channel not in reasons)
-    names = column_names(_name(*pair, counts, pair[0] in reasons) for pair in markers.items())
-    spare = {name: reasons[c] for name, c in zip(names, channels, strict=True) if c in reasons}
+def read_fcs(
+    path: Path, compensate: bool | None, number: str | None, features: Collection[str]
+) -> Table:
+    """A column for each channel of one data set, named after its marker if it has one."""
+    chosen, notes = _chosen(list(data_sets(path)), number)
+    events, logarithmic = chosen.events(), (chosen.amplifiers[0] > 0).tolist()
+    channels = list(map(Channel, column_names(chosen.each("N")), chosen.each("S"), logarithmic))
+    notes.append(_compensate(events, channels, chosen.keywords, compensate))
+    is_mass = counts_ions(chosen.keywords.get("$CYT", ""), chosen.each("N"))
+    reasons = unused(channels, is_mass)
+    names = column_names(named(channels, reasons, features))
+    used = [i for i in range(len(channels)) if i not in reasons]
+    cofactor, note = (
+        (MASS_COFACTOR, "The instrument is a mass cytometer.") if is_mass else _scale(chosen, used)
+    )
     return Table(
-        pd.DataFrame(events, columns=names), notes=[note], spare=spare, normalize="arcsinh"
+        pd.DataFrame(events, columns=names),
+        notes=[*notes, note],
+        spare={names[i]: reason for i, reason in reasons.items()},
+        cytometer=Cytometer(cofactor, dict(zip(names, chosen.each("N"), strict=True))),
     )
 
 
-def _unused(markers: dict[str, str]) -> dict[str, str]:
-    reasons = {}
-    for channel, marker in markers.items():
-        if SCATTER.fullmatch(channel):
-            reasons[channel] = "scatter"
-        elif INSTRUMENT.fullmatch(channel):
-            reasons[channel] = "the instrument's clock or pulse"
-        elif channel.endswith(("-H", "-W")) and f"{channel[:-2]}-A" in markers:
-            reasons[channel] = "heights and widths of pulses"
-        elif CONTROL.search(marker or channel):
-            reasons[channel] = "control stains"
-    rest = [channel for channel in markers if channel not in reasons]
-    unnamed = [channel for channel in rest if markers[channel] in ("", channel)]
-    # Where few channels have a marker, nobody filled them in, and the others are not unused.
-    if len(unnamed) < len(rest) - 1 or 2 * len(unnamed) <= len(rest):
-        reasons |= dict.fromkeys(unnamed, "channels without a marker")
-    return reasons
+def _chosen(sets: list[DataSet], number: str | None) -> tuple[DataSet, list[str]]:
+    numbered = {str(i): each for i, each in enumerate(sets, start=1)}
+    key = find("1" if number is None else number, numbered, "data set")
+    if len(sets) == 1:
+        return sets[0], []
+    note = (
+        f"Data set {key} of the file's {len(sets)} was read (FCS {numbered[key].version}). "
+        "--sheet chooses another by its number."
+    )
+    # Coulter's instruments store the same events again, in a later version and uncompensated.
+    are_copies = len({each.version for each in sets}) == len(sets)
+    return numbered[key], [note if are_copies or number is not None else Caution(note)]
 
 
-def _name(channel: str, marker: str, counts: Counter[str], is_unused: bool) -> str:
-    if not marker or SCATTER.fullmatch(channel) or INSTRUMENT.fullmatch(channel):
-        return channel
-    is_shared = counts[marker] + is_unused > 1 or (is_unused and channel.endswith(("-H", "-W")))
-    return f"{marker} ({channel})" if is_shared else marker
+def _scale(chosen: DataSet, used: list[int]) -> tuple[float, str]:
+    """The cofactor for the instrument's range. Ranges that differ are only those of the values."""
+    decades, starts = chosen.amplifiers
+    gains = np.array(chosen.each("G", "1"), dtype=np.float64)
+    ends = np.where(decades > 0, starts * 10**decades, chosen.ranges)[used]
+    is_stated = len(set(chosen.ranges[used])) == 1 and 0 < ends.max() < np.inf
+    if not is_stated:
+        return FLOW_COFACTOR, "The file does not state the instrument's range."
+    # A finer cofactor would magnify the steps between whole numbers.
+    steps = [1 / (gains[i] or 1) for i in used if chosen.types[i] == "I" and not decades[i]]
+    cofactor = max(flow_cofactor(ends.max()), MASS_COFACTOR * max(steps, default=0))
+    return cofactor, f"The instrument's scale ends at {ends.max():,.0f}."
 
 
 def _compensate(
-    events: Floats, channels: list[str], text: dict[str, str], asked: bool | None
+    events: Floats, channels: list[Channel], text: dict[str, str], asked: bool | None
 ) -> str:
     """Undo the spillover in place if the events still hold it, and say what was done.
 
     Programs that compensate a file often leave its matrix in it, so the events must be judged.
     """
-    stated = next((text[key] for key in ("spillover", "spill") if key in text), "0").split(",")
+    keys = "$SPILLOVER", "SPILLOVER", "SPILL", "$SPILL"
+    stated = next((text[key] for key in keys if text.get(key)), "0").split(",")
     if asked is False:
         return "No spillover matrix was applied, as asked."
+    if any(channel.is_compensated for channel in channels):
+        return "The spillover matrix was not applied: the channels are named as compensated."
+    if stated == ["0"] and text.get("$COMP") and not asked:
+        return Caution(
+            "The file's matrix $COMP was not applied, since it does not name its channels. If the "
+            "events are raw, export them compensated. If not, add --no-compensate."
+        )
     try:
         count = int(stated[0])
-        matrix = np.array(stated[count + 1 :], dtype=np.float64).reshape(count, count)
+        # Some instruments list the channels, and no matrix.
+        numbers = stated[count + 1 :] or np.eye(min(count, len(channels)))
+        matrix = np.array(numbers, dtype=np.float64).reshape(count, count)
         if np.allclose(matrix, np.eye(count)):
             if asked:
                 raise ValueError("it has none")
             return "There is no spillover matrix to apply, so the events were used as they are."
-        names = [name.strip() for name in stated[1 : count + 1]]
-        if all(f"Comp-{name}" in channels for name in names):
-            return "The spillover matrix was not applied: the channels are named as compensated."
-        places = [int(n) - 1 if n.isdigit() else channels.index(n) for n in names]
+        places = [_place(name.strip(), channels) for name in stated[1 : count + 1]]
         before = events[:, places]
         after = before @ np.linalg.inv(matrix)
     except (ValueError, IndexError) as error:
@@ -112,3 +124,13 @@ def _compensate(
             "would drive them far below zero. --compensate applies it."
         )
     return Caution(note) if not asked and SURELY_RAW < overshoot < SURELY_COMPENSATED else note
+
+
+def _place(name: str, channels: list[Channel]) -> int:
+    """A matrix may name a channel, its marker or its number."""
+    for known in ([c.name for c in channels], [c.marker for c in channels]):
+        if name in known:
+            return known.index(name)
+    if not name.isdigit():
+        raise ValueError(f"the file has no channel {name!r}")
+    return int(name) - 1

@@ -83,7 +83,7 @@ class Format:
         if kind in ANNOTATED:
             return read_stored(path, choice)
         if kind == "fcs":
-            return read_fcs(path, self.compensate)
+            return read_fcs(path, self.compensate, self.sheet, self.features or ())
         if kind in ("parquet", "feather"):
             return read_arrow(path, kind, self.decimal)
         with zipfile.ZipFile(path) as archive:

@@ -8,10 +8,11 @@ import re
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from ctotflow.errors import InputError
 from ctotflow.reading.table import check_bytes
 
 SUFFIXES = re.compile(r"\.(gz|bz2|xz|zst|zip)$", re.I)
@@ -53,12 +54,28 @@ def unpacked(path: Path) -> Iterator[Path]:
     if path.is_dir() or not (stream := _decompressed(path)):
         yield path
         return
-    with stream, tempfile.TemporaryDirectory() as folder:
-        with (target := Path(folder, bare_name(path))).open("wb") as file:
-            while block := stream.read(BLOCK_BYTES):
-                check_bytes(file.tell() + len(block))
+    with stream, ExitStack() as stack:
+        with _needing_room(path):
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            (target := Path(folder, bare_name(path))).touch()
+        size = 0
+        while block := stream.read(BLOCK_BYTES):
+            check_bytes(size := size + len(block))
+            with _needing_room(path), target.open("ab") as file:
                 file.write(block)
         yield target
+
+
+@contextmanager
+def _needing_room(path: Path) -> Iterator[None]:
+    """A failure to write is no fault of the file that is read."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"There is no room to unpack {path.name} in the temporary folder ({error}). Make room "
+            "there, name another folder in TMPDIR, or unpack the file yourself."
+        ) from error
 
 
 def _decompressed(path: Path) -> IO[bytes] | None:

@@ -85,3 +85,11 @@ def read_obs(
         except ValueError:
             unread.append(name)
     return pd.DataFrame(columns, pd.RangeIndex(len(index))).set_axis(index), unread
+
+
+def absent_chunks(element: Any) -> int:
+    """Zarr reads a chunk that it lacks as zeros, and need not write one that holds only zeros."""
+    if hasattr(element, "nchunks"):
+        return element.nchunks - element.nchunks_initialized if element.size else 0
+    is_zarr_group = hasattr(element, "arrays")
+    return sum(absent_chunks(part) for _, part in element.arrays()) if is_zarr_group else 0

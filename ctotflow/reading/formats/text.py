@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -114,7 +114,26 @@ def _read(
     if cells_named == [*header, ""] and not has_row_names and columns.iloc[:, -1].notna().any():
         return _read(path, wanted, encoding, decimal, has_row_names=True)
     columns = columns.set_axis(names, axis=1).dropna(how="all")
-    return Table(columns, numbered=True, decimal=decimal)
+
+    def reread(chosen: list[str]) -> pd.DataFrame:
+        # Those that were read as text need no second look.
+        found = columns[chosen].copy()
+        if places := [i for i in map(names.index, chosen) if i not in as_text]:
+            with _text(path, encoding) as file:
+                texts = _verbatim(islice(file, skipped, None), delimiter, places)
+            texts = texts.iloc[columns.index - skipped - 1].set_axis(columns.index)
+            found[[names[i] for i in places]] = texts.mask(texts == "")
+        return found
+
+    return Table(columns, numbered=True, decimal=decimal, reread=reread)
+
+
+def _verbatim(lines: Iterable[str], delimiter: str, places: list[int]) -> pd.DataFrame:
+    rows = (
+        [row[i].strip() if i < len(row) else "" for i in places]
+        for row in _records(lines, delimiter)
+    )
+    return pd.DataFrame(rows, dtype=object)
 
 
 def _parse(
@@ -188,7 +207,7 @@ def _survey(path: Path, encoding: str, width: int) -> tuple[int, str]:
     return count, rest
 
 
-def _records(lines: list[str], delimiter: str) -> Iterator[list[str]]:
+def _records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 

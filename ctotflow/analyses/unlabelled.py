@@ -1,0 +1,86 @@
+"""Telling a branch that has no labels from rows whose labels are merely missing.
+
+Where labels are missing at random, the number of unlabelled neighbours before the first labelled
+one is geometric. Each label's own rows give its rate, so a sparsely labelled type is not a gap.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+from scipy.stats import betanbinom
+
+from ctotflow.analyses.stages import CHUNK_VALUES, telling_axes
+from ctotflow.arrays import Floats, Ints
+from ctotflow.model.landmarks import Landmarks
+from ctotflow.neighbours import NEIGHBOURS, nearest
+
+UNLABELLED = "(unlabelled)"
+# The chance of finding a branch in a snapshot whose labels are missing at random.
+FALSE_ALARMS = 0.01
+
+
+def with_unlabelled(kinds: pd.Categorical, landmarks: Landmarks) -> pd.Categorical:
+    """The landmarks' labels, with one more for those in a region where none has any."""
+    codes, snapshots = kinds.codes.astype(int), landmarks.membership
+    partly = np.intersect1d(snapshots[codes < 0], snapshots[codes >= 0])
+    if UNLABELLED in kinds.categories or not partly.size:
+        return kinds
+    # An axis for each label would draw a few labelled rows together, and make them seem dense.
+    marks = 1.0 * (codes[:, None] < 0)
+    points, is_apart = landmarks.points @ telling_axes(landmarks, marks), np.zeros(len(codes), bool)
+    for rows in (snapshots == j for j in partly):
+        is_apart[rows] = _apart(points[rows], codes[rows])
+    return _marked(kinds, is_apart)
+
+
+def among_all(
+    kinds: pd.Categorical, points: Floats, membership: Ints, landmarks: Landmarks
+) -> pd.Categorical:
+    """The same for all ``points``, of which ``landmarks.rows`` are the landmarks.
+
+    Any other point without a label follows the nearest such landmark of its snapshot.
+    """
+    is_open, is_apart = kinds.codes < 0, np.zeros(len(kinds), bool)
+    found = with_unlabelled(kinds[landmarks.rows], landmarks).codes == len(kinds.categories)
+    for j in np.unique(membership[landmarks.rows[found]]):
+        own = (is_open & (membership == j))[landmarks.rows]
+        rows = np.flatnonzero(is_open & (membership == j))
+        is_apart[rows] = found[own][nearest(points[landmarks.rows[own]], points[rows], 1)[1][:, 0]]
+    return _marked(kinds, is_apart)
+
+
+def _marked(kinds: pd.Categorical, is_apart: np.ndarray) -> pd.Categorical:
+    if not is_apart.any():
+        return kinds
+    codes = np.where(is_apart, len(kinds.categories), kinds.codes.astype(int))
+    return pd.Categorical.from_codes(codes, pd.Index([*kinds.categories, UNLABELLED], dtype=object))
+
+
+def _apart(points: Floats, codes: Ints) -> np.ndarray:
+    """The rows that are surely in such a region, and those that their neighbours draw into it."""
+    is_known = codes >= 0
+    passed, met = _first_labelled(points, codes)
+    # Neighbours often meet each other, so two count as one trial.
+    hits, misses = (np.bincount(codes[is_known], w) / 2 + 1 for w in (None, passed[is_known]))
+    chances = betanbinom.sf(passed - 1, 1, hits[met], misses[met])
+    is_apart = ~is_known & (chances < FALSE_ALARMS / np.count_nonzero(~is_known))
+    if not is_apart.any():
+        return is_apart
+    # A labelled row also stands for the unlabelled ones of its type.
+    weights, near = (1 + misses / hits)[codes] * is_known, nearest(points, None, NEIGHBOURS)[1]
+    against = weights[near].sum(axis=1)
+    while (joining := ~(is_known | is_apart) & (is_apart[near].sum(axis=1) > against)).any():
+        is_apart |= joining
+    return is_apart
+
+
+def _first_labelled(points: Floats, codes: Ints) -> tuple[Ints, Ints]:
+    """For each row, how many others lie nearer than the nearest labelled one, and its label."""
+    passed, met, known = np.empty_like(codes), np.empty_like(codes), np.flatnonzero(codes >= 0)
+    for rows in np.array_split(np.arange(len(codes)), 1 + len(codes) ** 2 // CHUNK_VALUES):
+        distances = cdist(points[rows], points)
+        distances[np.arange(len(rows)), rows] = np.inf
+        first = known[distances[:, known].argmin(axis=1)]
+        reach = distances[np.arange(len(rows)), first, None]
+        passed[rows], met[rows] = (distances < reach).sum(axis=1), codes[first]
+    return passed, met

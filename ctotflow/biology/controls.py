@@ -1,0 +1,49 @@
+"""Telling the control from the names of the conditions."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from ctotflow.errors import InputError
+from ctotflow.names import listed
+
+CONTROL = r"controls?|ctrl|ctl|cntrl|ctr"
+UNTREATED = (
+    r"(un|non|not)(treat|stim|infect|induc|transd|transf|expos|irradi|perturb|target)\w*"
+    r"|wt|wildtype|dmso|veh(icle)?|mock|pbs|saline|sham|placebo|ntc|scr(am(bled?)?)?"
+    r"|naive|healthy|parental|emptyvector|normoxia|isotype"
+)
+# These mean a control only as a whole name, and only if no other name does.
+BLANK = r"none|null|nil|n/?a|-|–|no([\s_-].+)?|false|neg(ative)?|nt|ut|con|normal|water|blank"
+WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
+NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
+
+
+def control_among(names: Sequence[str]) -> str:
+    """The one name with the plainest sign of a control. Without just one, the user is asked.
+
+    >>> control_among(["LPS", "PBS"]), control_among(["siMYC", "siCtrl"])
+    ('PBS', 'siCtrl')
+    """
+    signs: list[Callable[[str], object]] = [
+        lambda name: _spells(CONTROL, name),
+        lambda name: _spells(UNTREATED, name),
+        lambda name: re.fullmatch(BLANK, name, re.I),
+        lambda name: any(_spells(f"{CONTROL}|{UNTREATED}", w) for w in WORD_BREAK.split(name)),
+        _is_dose_zero,
+    ]
+    found = next(filter(None, (list(filter(sign, names)) for sign in signs)), [])
+    if len(found) != 1:
+        raise InputError(
+            f"It is not evident which of {listed(found or names)} is the control. Name the "
+            "condition to compare with, as --reference VALUE."
+        )
+    return found[0]
+
+
+def _spells(pattern: str, name: str) -> bool:
+    return bool(re.fullmatch(pattern, re.sub(r"[\s_-]+", "", name), re.I))
+
+
+def _is_dose_zero(name: str) -> bool:
+    numbers = NUMBER.findall(name)
+    return bool(numbers) and not any(number.strip("0.,") for number in numbers)

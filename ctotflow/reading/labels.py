@@ -1,0 +1,159 @@
+"""Labels are text. This is the one rule for types, conditions and the choice of rows.
+
+Only an empty cell or a true null is missing. Spellings that differ in case, spacing or Unicode
+form are one label, under the commonest.
+"""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_float_dtype, is_scalar
+
+from ctotflow.arrays import Ints
+from ctotflow.names import MOST_LISTED, find, listed, plain
+from ctotflow.reading.numerals import MISSING, number_in
+from ctotflow.reading.table import Caution, Table
+
+# A column with more distinct values than this holds IDs or amounts, and not labels.
+MOST_LABELS = 200
+INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
+# As in AA, Aa and aa, where the case is the label.
+ALLELES = re.compile(r"[a-z]|(([a-z])/?\2[ ;]*)+")
+WHOLE = re.compile(r"^(-?\d+)\.0$")
+
+
+def as_labels(column: pd.Series) -> pd.Categorical:
+    """The categories keep the column's own order, if it has one."""
+    codes, texts = _texts(column)
+    names = {text: own[0] for own in _spellings(codes, texts) for text in own}
+    order = list(dict.fromkeys(names[text] for text in texts if text in names))
+    order = order if isinstance(column.dtype, pd.CategoricalDtype) else sorted(order)
+    places = {name: i for i, name in enumerate(order)}
+    recoded = np.array([places[names[text]] if text in names else -1 for text in [*texts, ""]])
+    return pd.Categorical.from_codes(recoded[codes], pd.Index(order, dtype=object))
+
+
+def label_for(value: Any, labels: Sequence[str], kind: str) -> str:
+    """The label that a user means. A number finds the one label of its value, as 0 does 0.0."""
+    text = _text(value)
+    for likeness in (_key, _number):
+        found = [label for label in labels if likeness(label) == likeness(text)]
+        if len(found) == 1:
+            return found[0]
+    return find(text, labels, kind)
+
+
+def holds(column: pd.Series, values: Sequence[Any]) -> np.ndarray:
+    """Which rows have one of the values. The rows without a label answer to an empty one."""
+    labels = as_labels(column)
+    known, found = list(labels.categories), np.zeros(len(column), bool)
+    keys = set(map(_key, known))
+    for value in values:
+        text = _text(value)
+        # So do they to NA and its like, unless that is a label.
+        if not text or (text.lower() in MISSING and _key(text) not in keys):
+            found |= labels.codes < 0
+        else:
+            found |= labels == label_for(text, known, f"{column.name!r} of")
+    return found
+
+
+def label_columns(table: Table, others: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """Those of ``others`` that have few enough values in ``rows`` to be labels, as written."""
+
+    def is_few(column: pd.Series) -> bool:
+        # The first rows spare most columns of IDs and amounts a count of them all.
+        parts = (column.iloc[own] for own in (rows[: 10 * MOST_LABELS], rows))
+        return all(_codes(part)[1].size <= MOST_LABELS for part in parts)
+
+    names = [name for name, column in others.items() if is_few(column)]
+    return table.as_written(n for n in names if n in table.columns).reset_index(drop=True)
+
+
+def restored(columns: pd.DataFrame, written: pd.DataFrame) -> pd.DataFrame:
+    """For output. Numbers stay numbers, unless that joins two labels, and whole ones stay whole."""
+    columns = columns.copy()
+    for name, texts in written.items():
+        if is_float_dtype(numbers := columns[name]) and not is_float_dtype(texts):
+            texts = texts.where(numbers.notna())
+            if len(as_labels(texts).categories) > numbers.nunique():
+                columns[name] = written[name]
+            elif all(re.fullmatch(r"-?\d{1,15}", str(text)) for text in texts.dropna().unique()):
+                columns[name] = numbers.astype("Int64")
+    return columns
+
+
+def census(column: pd.Series, rows: Ints | slice) -> str:
+    """Each label with its count in ``rows``, and how many of those have none."""
+    labels = as_labels(column)[rows].remove_unused_categories()
+    counts = [f"{name[:60]!r} {count:,}" for name, count in labels.value_counts().items()]
+    more = f", and {len(counts) - MOST_LISTED:,} more" * (len(counts) > MOST_LISTED)
+    none = np.count_nonzero(labels.codes < 0)
+    shown = ", ".join(counts[:MOST_LISTED]) or "none"
+    return f"Rows by {column.name!r}: {shown}{more}. Without a label: {none:,}."
+
+
+def doubts(column: pd.Series) -> Iterator[Caution]:
+    """Spellings that were merged, and labels that may be spellings of one."""
+    groups, alike = _spellings(*_texts(column)), defaultdict(list)
+    if merged := ["/".join(own) for own in groups if len(own) > 1]:
+        yield Caution(
+            f"In {column.name!r}, each of these was read as one label, under its first spelling: "
+            f"{listed(merged)}. If they differ, rename them."
+        )
+    for name, *_ in groups:
+        number = _number(name)
+        alike[plain(name) if np.isnan(number) else number].append(name)
+    if apart := ["/".join(own) for own in alike.values() if len(own) > 1]:
+        yield Caution(
+            f"In {column.name!r}, these labels look alike, and were kept apart: {listed(apart)}. "
+            "If they are one, spell them alike."
+        )
+
+
+def _texts(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """The code of each row, or −1 for a null, and the text of each code."""
+    codes, values = _codes(column)
+    # NumPy's own scalars print a float32 without the digits that widening would add.
+    values = np.asarray(values) if values.dtype.kind not in "mM" else values
+    return codes, list(map(_text, values))
+
+
+def _codes(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    try:
+        return pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
+    except TypeError:  # cells that hold lists
+        return pd.factorize(column.map(str, na_action="ignore"))
+
+
+def _text(value: Any) -> str:
+    if is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, float | np.floating):
+        return WHOLE.sub(r"\1", str(value + 0))
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return " ".join(INVISIBLE.sub("", unicodedata.normalize("NFC", text)).split())
+
+
+def _key(text: str) -> str:
+    folded = WHOLE.sub(r"\1", text.casefold())
+    return text if ALLELES.fullmatch(folded) else folded
+
+
+def _number(text: str) -> float:
+    return number_in(text, ".") if "," not in text else number_in(text, ",")
+
+
+def _spellings(codes: np.ndarray, texts: list[str]) -> list[list[str]]:
+    """Those of each label, the commonest first."""
+    counts, groups = Counter[str](), defaultdict(list)
+    for text, count in zip(texts, np.bincount(codes + 1, None, len(texts) + 1)[1:], strict=True):
+        counts[text] += count
+    for text in sorted(filter(None, counts), key=lambda text: (-counts[text], text)):
+        groups[_key(text)].append(text)
+    return list(groups.values())
