@@ -1,5 +1,6 @@
 """Labels are text: one rule for types, conditions and the choice of rows."""
 
+import io
 import json
 
 import anndata
@@ -218,3 +219,9 @@ def test_a_branch_without_labels_is_an_outcome_of_its_own(rng, monkeypatch):
     assert_array_equal((analysis.kinds == UNLABELLED)[day == 2], kinds[day == 2] == "B")
     shares = analysis.transitions.set_index(["snapshot", "source", "target"])["share"]
     assert shares["1", UNLABELLED, UNLABELLED] > 0.9
+
+
+def test_a_label_that_the_terminal_cannot_show_is_printed_with_escapes(course, monkeypatch):
+    monkeypatch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    ct.read(course.assign(kind="γδ"), time="day", only={"kind": "γδ"})
+    assert rb"'\u03b3\u03b4' 120" in terminal.buffer.getvalue()

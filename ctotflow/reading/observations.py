@@ -1,5 +1,6 @@
 """Snapshots that remember the table that they came from."""
 
+import sys
 import warnings
 from collections.abc import Container
 from copy import copy
@@ -166,7 +167,9 @@ def announce(data: Observations, prefix: str | None, *, quiet: bool = False) -> 
     cautions = data.origin.warnings
     if not quiet:
         lines = [line for line in data.describe().split("\n") if line not in cautions]
-        print(*lines, sep="\n", flush=True)
+        # A label that the terminal's code page lacks must not cost the user the whole read.
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding), flush=True)
     for caution in cautions:
         message = caution if prefix is None else respelled(caution, prefix)
         warnings.warn(message, ReliabilityWarning, stacklevel=3)

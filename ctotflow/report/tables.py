@@ -19,7 +19,7 @@ METRICS = {
     "energy": Metric("energy", "min"),
     "spread": Metric("spread", None),
     "error_share": Metric("error", "min"),
-    "mass_error": Metric("mass error", "min"),
+    "mass_error": Metric("mass error", None),  # calibrated away, so the least is no win
     "rate_pearson": Metric("rate, Pearson", "max"),
     "rate_error": Metric("rate error", "min"),
     "kept": Metric("keep their type", "max"),
