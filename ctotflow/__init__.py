@@ -6,22 +6,24 @@ The names in ``__all__`` are the public interface. Submodules are internal.
 from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
+from ctotflow.compat.imports import keep_old_paths
 from ctotflow.errors import CtotflowError, InputError, NumericalError, ReliabilityWarning
 from ctotflow.snapshots import Snapshots
 
 if TYPE_CHECKING:
+    from ctotflow.analyses.analysis import Analysis
+    from ctotflow.analyses.conditions import Comparison
     from ctotflow.auto.estimate import TimeEstimates, estimate_times
-    from ctotflow.biology.analysis import Analysis
-    from ctotflow.biology.conditions import Comparison
     from ctotflow.flow import Flow, load
     from ctotflow.reading.observations import Observations
     from ctotflow.reading.read import read
     from ctotflow.report.annotate import annotate
     from ctotflow.report.page import write_report
-    from ctotflow.runner.conditions import compare
     from ctotflow.runner.fit import fit
-    from ctotflow.runner.trials import check
+    from ctotflow.runner.refits import check, compare
     from ctotflow.step1_times.labels import TimeLabels, infer_times
+
+keep_old_paths()
 
 __version__ = metadata.version("ctotflow")
 __all__ = [
@@ -49,15 +51,15 @@ __all__ = [
 
 # Imported on first use, because Numba, torch and Lightning take seconds to load.
 _HOMES = {
-    "Analysis": "biology.analysis",
-    "Comparison": "biology.conditions",
+    "Analysis": "analyses.analysis",
+    "Comparison": "analyses.conditions",
     "Flow": "flow",
     "Observations": "reading.observations",
     "TimeEstimates": "auto.estimate",
     "TimeLabels": "step1_times.labels",
     "annotate": "report.annotate",
-    "check": "runner.trials",
-    "compare": "runner.conditions",
+    "check": "runner.refits",
+    "compare": "runner.refits",
     "estimate_times": "auto.estimate",
     "fit": "runner.fit",
     "infer_times": "step1_times.labels",

@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 
 from ctotflow.analyses.fates import fates
 from ctotflow.analyses.population import population
-from ctotflow.arrays import Floats
-from ctotflow.checks import MOST_DRAWN, as_numbers, check_whole
+from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
 from ctotflow.errors import InputError, warn_of
 from ctotflow.model.file import read_model, write_model
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.parts import Model
 from ctotflow.model.progress import progress_of
-from ctotflow.names import find
-from ctotflow.sampling import FITTED_POINTS, random_rows
 from ctotflow.snapshots import ROUNDING, Snapshots
-from ctotflow.units import Frame
+from ctotflow.transforms.units import Frame
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import MOST_DRAWN, as_numbers, check_whole
+from ctotflow.utils.names import find
 
 # Times further than this many spans from the data are taken for a mistake of units.
 FARTHEST_SPANS = 100

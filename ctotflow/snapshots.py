@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import as_numbers, as_points, check_positive
 from ctotflow.errors import InputError
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import as_numbers, as_points, check_positive
 
 if TYPE_CHECKING:
-    from ctotflow.origin import Origin
+    from ctotflow.transforms.origin import Origin
 
 InverseCdf = Callable[[Floats], ArrayLike]
 

@@ -19,9 +19,9 @@ from scipy.stats import spearmanr
 
 import ctotflow as ct
 from ctotflow.datasets import Benchmark
-from ctotflow.files import write_text
-from ctotflow.machine import peak_megabytes, usable_cores
 from ctotflow.runner.config import build, compose
+from ctotflow.utils.files import write_text
+from ctotflow.utils.machine import peak_megabytes, usable_cores
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "speed.md"
 END = "<!-- end -->\n"

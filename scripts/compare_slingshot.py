@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.files import write_text
 from ctotflow.report.summary import markdown
 from ctotflow.runner.config import build, compose
 from ctotflow.runner.oracle import reveal
 from ctotflow.runner.wiring import wired
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.files import write_text
 
 RESULTS = Path(__file__).resolve().parents[1] / "results" / "slingshot.md"
 THEIRS = """

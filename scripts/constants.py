@@ -18,7 +18,7 @@ HEADER = (
     "|---|---|---|--:|--:|"
 )
 OTHERS: dict[str, list[Any]] = {
-    "neighbours.NEIGHBOURS": [5, 20],
+    "clouds.neighbours.NEIGHBOURS": [5, 20],
     "auto.order.ROUNDS": [(2, 8, 32), (8, 32, 128)],
     "auto.order.WHOLE_PRIOR": [1, 9],
     "auto.order.ERROR_POWER": [-2, -8],

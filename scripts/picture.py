@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ctotflow.biology.analysis import Analysis
+from ctotflow.analyses.analysis import Analysis
 from ctotflow.commands.sample import sample
 from ctotflow.report import style
 from ctotflow.report.figures import save_figure

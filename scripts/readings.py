@@ -16,7 +16,6 @@ from ctotflow.datasets import Benchmark
 from ctotflow.datasets.editions import archive
 from ctotflow.evaluation.metrics import dtw
 from ctotflow.evaluation.scoring import score, simulate
-from ctotflow.files import write_text
 from ctotflow.report.summary import markdown, mean_and_std
 from ctotflow.runner.config import build, compose
 from ctotflow.runner.wiring import wired
@@ -26,6 +25,7 @@ from ctotflow.step2_population.smoothing import SmoothedDistribution
 from ctotflow.step3_field.flow_matching import FlowMatching
 from ctotflow.step3_field.paths import LinearPath
 from ctotflow.transport.distances import wasserstein
+from ctotflow.utils.files import write_text
 
 RESULTS = Path(__file__).resolve().parents[1] / "results" / "readings.md"
 PUBLISHED = {

@@ -11,8 +11,8 @@ from scipy import sparse
 from simulated import DRIVERS, RISING, forking, with_pca
 
 import ctotflow as ct
-from ctotflow.biology.embedding import Embedding
-from ctotflow.biology.genes import _within
+from ctotflow.analyses.embedding import Embedding
+from ctotflow.analyses.genes import _within
 from ctotflow.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::ctotflow.ReliabilityWarning")

@@ -9,7 +9,7 @@ from scipy import sparse, stats
 from simulated import DRIVERS, forking, with_pca
 
 import ctotflow as ct
-from ctotflow.normalization import are_counts, thinned
+from ctotflow.transforms.normalization import are_counts, thinned
 
 QUICK = {"steps": 1, "timing": "trend", "tracking": 0}
 DEPTH = "Progress follows the depth"

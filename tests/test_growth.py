@@ -15,7 +15,7 @@ import ctotflow as ct
 from ctotflow.auto.growth.estimate import unexplained_growth
 from ctotflow.auto.growth.unbalanced import log_plan
 from ctotflow.auto.inference import TimeInference
-from ctotflow.energy import energy_distance
+from ctotflow.clouds.energy import energy_distance
 from ctotflow.transport.distances import wasserstein
 
 RATES = np.log([2, 1, 0.5])

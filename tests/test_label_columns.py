@@ -10,10 +10,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctotflow as ct
+from ctotflow.analyses.arms import conditions
 from ctotflow.analyses.unlabelled import UNLABELLED, with_unlabelled
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.reading.extras import labels_of
-from ctotflow.runner.conditions import conditions
 
 QUICK = {"steps": 1, "timing": "trend", "tracking": 0}
 SMOKE = ("--budget", "smoke", "--set", "timing=trend")

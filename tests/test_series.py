@@ -10,8 +10,8 @@ from scipy import stats
 
 import ctotflow as ct
 from ctotflow.baselines.plain import straight_lines
+from ctotflow.clouds.energy import energy_distance, energy_noise
 from ctotflow.datasets.harvests import SERIES
-from ctotflow.energy import energy_distance, energy_noise
 from ctotflow.evaluation.protocols import carried_spread, true_start
 from ctotflow.evaluation.references import REFERENCES
 from tests.test_experiments import SERIAL, define

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctotflow as ct
-from ctotflow.files import replacing
 from ctotflow.runner.config import options
+from ctotflow.utils.files import replacing
 
 SAVED = Path(__file__).parent / "saved"
 VAST_NETWORK = {"dimension": 2, "diffusion": 0, "width": 10**9, "depth": 3}

@@ -1,1 +1,1 @@
-"""Questions asked of a fitted model. Each analysis is a module here."""
+"""Questions asked of a fitted model: populations, fates, genes and conditions."""

@@ -20,10 +20,10 @@ from tqdm import tqdm
 
 from ctotflow.analyses.stages import TINY, Stage, staged
 from ctotflow.analyses.unlabelled import with_unlabelled
-from ctotflow.arrays import Floats
+from ctotflow.clouds.sampling import in_proportion
 from ctotflow.errors import InputError, warn_of
 from ctotflow.model.landmarks import Landmarks
-from ctotflow.sampling import in_proportion
+from ctotflow.utils.arrays import Floats
 
 # A fate is weighted by (late share / early share) to a power, within this factor of 1. The power is
 # its number of landmarks over CONSERVATION, up to CONSERVATION, since a small share is a rough one.

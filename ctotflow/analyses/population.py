@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import softmax
 
-from ctotflow.arrays import Floats
+from ctotflow.clouds.sampling import in_proportion
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.landmarks import Landmarks
-from ctotflow.sampling import in_proportion
+from ctotflow.utils.arrays import Floats
 
 
 def population(

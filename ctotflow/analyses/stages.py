@@ -9,8 +9,8 @@ from scipy.linalg import orth
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.model.landmarks import Landmarks
+from ctotflow.utils.arrays import Floats, Ints
 
 STAGES, FEWEST_PER_STAGE = 12, 20
 # Distances use the axes along which the labels differ and, with less weight, the principal ones.

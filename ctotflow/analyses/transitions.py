@@ -6,9 +6,9 @@ import numpy as np
 
 from ctotflow.analyses.fates import Carry, arrivals_of, conserving, reweighted
 from ctotflow.analyses.stages import Stage, telling_axes
-from ctotflow.arrays import Floats
+from ctotflow.clouds.sampling import in_proportion
 from ctotflow.model.landmarks import Landmarks
-from ctotflow.sampling import in_proportion
+from ctotflow.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from scipy.spatial.distance import cdist
 from scipy.stats import betanbinom
 
 from ctotflow.analyses.stages import CHUNK_VALUES, telling_axes
-from ctotflow.arrays import Floats, Ints
+from ctotflow.clouds.neighbours import NEIGHBOURS, nearest
 from ctotflow.model.landmarks import Landmarks
-from ctotflow.neighbours import NEIGHBOURS, nearest
+from ctotflow.utils.arrays import Floats, Ints
 
 UNLABELLED = "(unlabelled)"
 # The chance of finding a branch in a snapshot whose labels are missing at random.

@@ -11,9 +11,9 @@ Li and Wang (2007). What M would hold by chance is measured by shuffling the sna
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.sampling import SHUFFLE_SEED, pooled_down
-from ctotflow.units import DECIMALS, Frame
+from ctotflow.clouds.sampling import SHUFFLE_SEED, pooled_down
+from ctotflow.transforms.units import DECIMALS, Frame
+from ctotflow.utils.arrays import Floats, Ints
 
 # Second moments need many points, and their cost grows with the cube of the dimension.
 MOST_SLICES, MOST_AXES = 8, 100

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.grid import Grid
+from ctotflow.utils.arrays import Floats, Ints
 
 STRAY_VARIANCE = 4.0
 TINY = 1e-12

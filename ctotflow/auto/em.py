@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ctotflow.arrays import Floats
 from ctotflow.auto.curves import TINY, Curves
 from ctotflow.auto.grid import TIME_NOISES, Grid
 from ctotflow.auto.sample import Sample
+from ctotflow.utils.arrays import Floats
 
 ROUNDS = 20
 # Keeps the density finite for points that lie exactly on a curve.

@@ -5,14 +5,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ctotflow.arrays import Floats
 from ctotflow.auto.growth.estimate import check_growth
 from ctotflow.auto.inference import TimeInference
+from ctotflow.clouds.scaling import unit_sized
 from ctotflow.errors import warn_of
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.progress import ProgressClock, progress_of
-from ctotflow.scaling import unit_sized
 from ctotflow.snapshots import Snapshots, check_snapshots
+from ctotflow.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

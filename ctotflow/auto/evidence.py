@@ -7,12 +7,12 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
-from ctotflow.arrays import Floats
 from ctotflow.auto.curves import Curves, scatter_share
 from ctotflow.auto.em import LEAST_VARIANCE, assign, improve
 from ctotflow.auto.grid import Grid
 from ctotflow.auto.sample import Sample
 from ctotflow.auto.search import find_curves
+from ctotflow.utils.arrays import Floats
 
 JUDGED_POINTS = 2_000
 FOLDS = 3

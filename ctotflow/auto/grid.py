@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.snapshots import Snapshots
-from ctotflow.units import DECIMALS, EvenClock
+from ctotflow.transforms.units import DECIMALS, EvenClock
+from ctotflow.utils.arrays import Floats, Ints
 
 CELLS = 64
 FEWEST_PER_INTERVAL = 4

@@ -13,10 +13,10 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
-from ctotflow import neighbours
-from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.change import MOST_SLICES
-from ctotflow.sampling import pooled_down, random_rows
+from ctotflow.clouds import neighbours
+from ctotflow.clouds.sampling import pooled_down, random_rows
+from ctotflow.utils.arrays import Floats, Ints
 
 # Up to this many rows are drawn at random, and a third as many are added for being unusual.
 DRAWN = 4_500

@@ -8,7 +8,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.auto import reliability
 from ctotflow.auto.change import changing_first
 from ctotflow.auto.curves import Curves
@@ -22,16 +21,17 @@ from ctotflow.auto.order import ORDERED_POINTS, Order
 from ctotflow.auto.population import SHORT_STRIDE, Population, Weighted
 from ctotflow.auto.sample import LEADING, Sample
 from ctotflow.auto.trend import Trend
-from ctotflow.checks import as_numbers, check_choice
+from ctotflow.clouds.neighbours import NEIGHBOURS
+from ctotflow.clouds.outliers import check_no_fill_value
+from ctotflow.clouds.sampling import DRAW_SEED, FITTED_POINTS, held_out, pooled_down, random_rows
 from ctotflow.errors import InputError
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.progress import ProgressClock
-from ctotflow.neighbours import NEIGHBOURS
-from ctotflow.outliers import check_no_fill_value
-from ctotflow.sampling import DRAW_SEED, FITTED_POINTS, held_out, pooled_down, random_rows
 from ctotflow.snapshots import Snapshots
 from ctotflow.step1_times.labels import infer_times
-from ctotflow.units import DECIMALS, EvenClock
+from ctotflow.transforms.units import DECIMALS, EvenClock
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import as_numbers, check_choice
 
 TIMINGS = ("auto", "curves", "trend", "chain")
 # More snapshots than this are pooled for fitting. Each point is still timed within its own.

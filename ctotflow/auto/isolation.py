@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.neighbours import few_neighbours, nearest
+from ctotflow.clouds.neighbours import few_neighbours, nearest
+from ctotflow.utils.arrays import Floats, Ints
 
 # The mean path is a kernel regression on time, at this many times, each a width from the next.
 KNOTS = 32

@@ -6,18 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ctotflow.analyses.goodness import with_goodness
 from ctotflow.auto.growth.estimate import check_growth, unexplained_growth
 from ctotflow.auto.inference import TIMINGS, TimeInference
 from ctotflow.auto.population import Population
 from ctotflow.auto.steering import SteeredField, steer
 from ctotflow.auto.tether import TetheredField
 from ctotflow.auto.tracking import track
-from ctotflow.checks import check_choice, check_positive
 from ctotflow.errors import NumericalError, warn_of
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.fields import MlpField
+from ctotflow.model.goodness import with_goodness
 from ctotflow.model.parts import Model
 from ctotflow.snapshots import Snapshots
 from ctotflow.step2_population.pairs import Pairs
@@ -25,6 +24,7 @@ from ctotflow.step3_field.flow_matching import Training
 from ctotflow.step3_field.method import Method, divergence
 from ctotflow.step3_field.rates import with_growth
 from ctotflow.step3_field.trainer import one_torch_thread
+from ctotflow.utils.checks import check_choice, check_positive
 
 # Pairs may overhang the span by this share of the stride, and are then cut short. Otherwise the
 # first and last moments would be seen only from afar.

@@ -14,10 +14,10 @@ from scipy.optimize import isotonic_regression
 from scipy.sparse.csgraph import dijkstra
 from scipy.stats import rankdata
 
-from ctotflow import neighbours
-from ctotflow.arrays import Floats, Ints
+from ctotflow.clouds import neighbours
+from ctotflow.clouds.sampling import means_by
 from ctotflow.model.progress import ProgressClock, seen
-from ctotflow.sampling import means_by
+from ctotflow.utils.arrays import Floats, Ints
 
 ORDERED_POINTS = 4_000
 ROUNDS = (4, 16, 64)

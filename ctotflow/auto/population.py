@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from ctotflow.arrays import Floats
 from ctotflow.auto.curves import Curves
 from ctotflow.auto.grid import Grid
 from ctotflow.auto.sample import LEADING, Sample
-from ctotflow.sampling import in_proportion
+from ctotflow.clouds.sampling import in_proportion
 from ctotflow.transport.kernels.pairing import optimal_partners
+from ctotflow.utils.arrays import Floats
 
 ROWS, FEWEST_ROWS = 1_024, 64
 # The time over which a velocity is measured, where the clouds themselves are precise.

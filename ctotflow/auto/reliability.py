@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ctotflow.arrays import Floats
 from ctotflow.auto.curves import Curves
 from ctotflow.auto.order import Order
 from ctotflow.auto.seriation import likelier_sequence
-from ctotflow.names import MOST_LISTED
-from ctotflow.sampling import means_by
+from ctotflow.clouds.sampling import means_by
 from ctotflow.snapshots import ROUNDING, Snapshots
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.names import MOST_LISTED
 
 # In units of the mean of the two intervals beside it.
 WIDEST_GAP = 1.5

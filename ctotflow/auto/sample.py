@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.sampling import first_of_each
+from ctotflow.clouds.sampling import first_of_each
+from ctotflow.utils.arrays import Floats, Ints
 
 # Curves use this many axes. Those along which the snapshots differ come first.
 LEADING = 10

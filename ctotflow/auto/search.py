@@ -8,14 +8,14 @@ import numpy as np
 from scipy.stats import rankdata
 from tqdm import tqdm
 
-from ctotflow import neighbours
-from ctotflow.arrays import Floats
 from ctotflow.auto.curves import Curves
 from ctotflow.auto.em import assign, improve, rooted, split, through
 from ctotflow.auto.grid import Grid
 from ctotflow.auto.sample import Sample
+from ctotflow.clouds import neighbours
 from ctotflow.snapshots import Snapshots
 from ctotflow.step1_times.labels import infer_times
+from ctotflow.utils.arrays import Floats
 
 SEARCH_POINTS = 2_000
 MOST_CURVES = 6

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats, Ints
+from ctotflow.utils.arrays import Floats, Ints
 
 # Labels of a longer series are seldom scrambled, and the search grows with the cube of its length.
 MOST_SNAPSHOTS = 30

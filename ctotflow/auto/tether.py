@@ -8,10 +8,10 @@ import torch
 from scipy.spatial import KDTree
 from torch import Tensor, nn
 
-from ctotflow.arrays import Floats
 from ctotflow.auto.change import MOST_AXES
 from ctotflow.auto.population import Population
 from ctotflow.model.fields import MlpField
+from ctotflow.utils.arrays import Floats
 
 ANCHORS = 256
 # A fresh point of the population lies within a cell's radius of an anchor with this probability.

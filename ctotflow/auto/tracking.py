@@ -10,13 +10,13 @@ from scipy.spatial.distance import pdist
 from torch import Tensor
 from tqdm import trange
 
-from ctotflow.arrays import Floats
 from ctotflow.auto.population import Population
-from ctotflow.energy import energy_distance
+from ctotflow.clouds.energy import energy_distance
 from ctotflow.errors import NumericalError
 from ctotflow.model.fields import MlpField
 from ctotflow.model.integrate import differentiable_paths, integrate
 from ctotflow.transport.kernels.pairing import optimal_partners
+from ctotflow.utils.arrays import Floats
 
 PARTICLES = 128
 FEWEST_CHECKPOINTS = 10

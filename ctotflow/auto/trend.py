@@ -17,9 +17,9 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 from scipy.stats import mannwhitneyu
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.grid import Grid
-from ctotflow.sampling import means_by
+from ctotflow.clouds.sampling import means_by
+from ctotflow.utils.arrays import Floats, Ints
 
 # Overlap shows only the noise at the ends of an interval. Few real orders were better than this.
 MOST_CORRELATION = 0.8

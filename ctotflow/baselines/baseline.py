@@ -9,16 +9,16 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import MOST_STEPS, check_positive, check_whole
 from ctotflow.errors import NumericalError
-from ctotflow.machine import torch_device
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.fields import Field
 from ctotflow.model.parts import Model
 from ctotflow.snapshots import Snapshots
 from ctotflow.step3_field.method import Method, divergence, warn_of_scale
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import MOST_STEPS, check_positive, check_whole
+from ctotflow.utils.machine import torch_device
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 from sklearn.preprocessing import scale
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import MOST_STEPS, check_whole
 from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import MOST_STEPS, check_whole
 
 
 class ClassifiedTimes(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
-from ctotflow.arrays import Floats, Ints
+from ctotflow.utils.arrays import Floats, Ints
 
 
 def k_means(points: Floats, count: int, seed: int) -> Ints:

@@ -16,13 +16,13 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
-from ctotflow.arrays import Floats
 from ctotflow.baselines.baseline import Baseline, as_tensor, checked_losses, progress
-from ctotflow.checks import MOST_STEPS, check_positive, check_whole
-from ctotflow.machine import torch_device
 from ctotflow.model.fields import PiecewiseField
 from ctotflow.model.networks import Mlp, Networks, forward
 from ctotflow.step3_field.trainer import train
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import MOST_STEPS, check_positive, check_whole
+from ctotflow.utils.machine import torch_device
 
 
 class EntropicField(PiecewiseField, kind="enot"):

@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ctotflow.arrays import Floats
 from ctotflow.baselines.baseline import as_tensor
 from ctotflow.baselines.clusters import k_means
 from ctotflow.baselines.stage import Stage
-from ctotflow.checks import check_positive, check_whole
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_positive, check_whole
 
 # The diagonal of the metric at points of shape (n, d), with shape (n, d) or (n, 1).
 Metric = Callable[[Tensor], Tensor]

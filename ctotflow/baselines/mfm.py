@@ -17,18 +17,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ctotflow.arrays import Floats
 from ctotflow.baselines.baseline import Baseline, as_tensor
 from ctotflow.baselines.geometry import Geometry, Metric
 from ctotflow.baselines.stage import Stage
-from ctotflow.checks import check_choice, check_positive, check_whole
 from ctotflow.errors import InputError
-from ctotflow.machine import torch_device
 from ctotflow.model.fields import MlpField
 from ctotflow.model.networks import Mlp, Networks
 from ctotflow.step2_population.pairs import Pairs
 from ctotflow.step3_field.couplings import COUPLINGS
 from ctotflow.step3_field.trainer import one_torch_thread
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_choice, check_positive, check_whole
+from ctotflow.utils.machine import torch_device
 
 EPOCHS_PER_FLOW_CHECK = 10
 LEAST_VALIDATION_BATCHES = 4

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.linear_model import RidgeCV
 
-from ctotflow.arrays import Floats
 from ctotflow.snapshots import Snapshots
 from ctotflow.transport.distances import transport_plan
+from ctotflow.utils.arrays import Floats
 
 RIDGES = np.geomspace(1e-4, 10, 11)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import UnivariateSpline
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats
+from ctotflow.utils.arrays import Floats
 
 NODES = 150
 

@@ -8,12 +8,12 @@ from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.baselines.clusters import k_means
 from ctotflow.baselines.principal_curves import NODES, Projection
-from ctotflow.checks import as_numbers, check_whole
 from ctotflow.errors import InputError, NumericalError
 from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import as_numbers, check_whole
 
 Lineage = tuple[int, ...]
 

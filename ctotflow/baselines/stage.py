@@ -9,9 +9,9 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
-from ctotflow.arrays import Floats
 from ctotflow.baselines.baseline import checked_losses, progress
 from ctotflow.step3_field.trainer import train
+from ctotflow.utils.arrays import Floats
 
 
 class Stage(pl.LightningModule):

@@ -18,13 +18,13 @@ from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torchdiffeq import odeint, odeint_adjoint
 
-from ctotflow.arrays import Floats
 from ctotflow.baselines.baseline import Baseline, as_tensor, checked_losses, progress
-from ctotflow.checks import MOST_STEPS, check_positive, check_whole
 from ctotflow.errors import NumericalError
-from ctotflow.machine import torch_device
 from ctotflow.model.fields import PiecewiseField
 from ctotflow.step3_field.trainer import train
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import MOST_STEPS, check_positive, check_whole
+from ctotflow.utils.machine import torch_device
 
 TAU = 0.5
 # Between two snapshots. A healthy flow needs tens.

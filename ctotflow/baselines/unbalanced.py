@@ -9,8 +9,6 @@ import numpy as np
 import ot
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import check_positive
 from ctotflow.errors import NumericalError
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
@@ -21,6 +19,8 @@ from ctotflow.step2_population.pairs import Pairs
 from ctotflow.step3_field.flow_matching import Training
 from ctotflow.step3_field.method import Method, divergence, warn_of_scale
 from ctotflow.step3_field.rates import with_growth
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_positive
 
 SOLVED_POINTS, PARTNERS = 1_500, 4
 MOST_MISPLACED = 1e-3

@@ -21,7 +21,6 @@ from ctotflow.commands.folder import (
 from ctotflow.commands.outputs import write_csv
 from ctotflow.commands.questions import QUESTIONS, Questions
 from ctotflow.errors import CtotflowError
-from ctotflow.files import write_json
 from ctotflow.reading.formats.detection import ANNOTATED, format_of
 from ctotflow.reading.formats.opening import explaining
 from ctotflow.reading.joining import source_names, stem
@@ -29,6 +28,7 @@ from ctotflow.reading.observations import Observations, announce
 from ctotflow.reading.parsing import Options, parse
 from ctotflow.report.annotate import summary
 from ctotflow.report.copies import annotate_copy, prepare_copy
+from ctotflow.utils.files import write_json
 
 
 def times(
@@ -55,7 +55,7 @@ def fit(
     options["labels"] = [name for name in (questions.fates, questions.by) if name is not None]
     with _drafted(files, out, overwrite, [MODEL, REPORT, TIMES], options, questions.files) as draft:
         # These load torch, so bad input is refused first.
-        from ctotflow.analyses.goodness import with_goodness
+        from ctotflow.model.goodness import with_goodness
         from ctotflow.report import verdict
         from ctotflow.report.page import write_report
 

@@ -7,8 +7,8 @@ import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
 
 from ctotflow.errors import InputError
-from ctotflow.files import write_text
 from ctotflow.reading.numerals import NUMERALS
+from ctotflow.utils.files import write_text
 
 FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import ctotflow as ct
-from ctotflow.biology.analysis import Analysis, check_options
+from ctotflow.analyses.analysis import Analysis, check_options
 from ctotflow.commands import folder
 from ctotflow.commands.draft import Draft
 from ctotflow.commands.outputs import write_csv
@@ -18,7 +18,7 @@ from ctotflow.reading.observations import Observations
 from ctotflow.reading.table import beside
 
 if TYPE_CHECKING:
-    from ctotflow.biology.conditions import Comparison
+    from ctotflow.analyses.conditions import Comparison
     from ctotflow.flow import Flow
 
 DECIMALS, LONGEST_NAME = 6, 60
@@ -51,7 +51,7 @@ class Questions:
                 folder.TRENDS,
             ]
         if self.by is not None:
-            from ctotflow.runner.conditions import conditions
+            from ctotflow.analyses.arms import conditions
 
             parts, reference = conditions(data, self.by, self.reference, self.fates)
             print(f"Conditions are compared with {reference!r}. --reference chooses another.")

@@ -9,7 +9,7 @@ from ctotflow.commands.outputs import claim, write_csv
 from ctotflow.datasets.harvests import worm_cells
 from ctotflow.datasets.shapes import Fork
 from ctotflow.errors import InputError
-from ctotflow.files import drafting
+from ctotflow.utils.files import drafting
 
 CELLS, DAYS, SPREAD = 1_800, 6, 0.1
 

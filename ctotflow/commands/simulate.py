@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import check_whole
 from ctotflow.commands.folder import recover
 from ctotflow.commands.outputs import as_csv, claim, write_csv
 from ctotflow.errors import InputError
 from ctotflow.flow import Flow, load
-from ctotflow.names import find, plain
 from ctotflow.reading.dates import as_dates
 from ctotflow.reading.durations import UNITS, as_spans
 from ctotflow.reading.features import coordinates, described
@@ -24,6 +21,9 @@ from ctotflow.reading.numerals import as_text
 from ctotflow.reading.observations import named_apart
 from ctotflow.reading.rows import unusable_rows
 from ctotflow.reading.table import MOST_ROWS, MOST_VALUES, Table, beside
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_whole
+from ctotflow.utils.names import find, plain
 
 STEPS = 20
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import check_whole
 from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import check_whole
 
 
 class Census(NamedTuple):

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from ctotflow.arrays import Floats
+from ctotflow.utils.arrays import Floats
 
 HEADER = "66666"
 FIRST_YEAR = 1951

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import check_positive
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_positive
 
 
 class Curve(ABC):

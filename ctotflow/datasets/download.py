@@ -13,7 +13,7 @@ import requests
 from tqdm import tqdm
 
 from ctotflow.errors import InputError
-from ctotflow.files import replacing
+from ctotflow.utils.files import replacing
 
 Content = TypeVar("Content")
 

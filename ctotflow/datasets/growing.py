@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import as_numbers, check_choice, check_positive, check_whole
 from ctotflow.datasets.benchmark import Benchmark, Census, GroundTruth
 from ctotflow.datasets.harvests import pinned_files
 from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import as_numbers, check_choice, check_positive, check_whole
 
 COUNTED = {
     "gene": pinned_files(

@@ -13,13 +13,13 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 from threadpoolctl import threadpool_limits
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import check_choice, check_whole
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.download import DataFile
 from ctotflow.datasets.real import EMBRYOID_BODY_PCS, GITHUB, MOST_TEST_POINTS
 from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_choice, check_whole
 
 WORM_GENES, WORM_COMPONENTS, EB_COMPONENTS = 2_000, 30, 50
 WORM = (

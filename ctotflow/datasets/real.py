@@ -8,13 +8,13 @@ from importlib import metadata
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import check_whole
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.best_track import parse_tracks
 from ctotflow.datasets.download import DataFile
 from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_whole
 
 TRAIN_SHARE = 0.7
 MOST_TEST_POINTS = 1_000

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctotflow.arrays import Floats
 from ctotflow.datasets.curves import Curve
+from ctotflow.utils.arrays import Floats
 
 
 class Sine(Curve):

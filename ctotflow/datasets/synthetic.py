@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import MOST_DRAWN, check_positive, check_whole
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.curves import Curve
 from ctotflow.datasets.time_laws import TimeLaw
 from ctotflow.errors import InputError
 from ctotflow.snapshots import InverseCdf, Snapshots, check_intervals
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import MOST_DRAWN, check_positive, check_whole
 
 SCORING_STEPS = 50
 TEST_POINTS = 500

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import check_positive
 from ctotflow.snapshots import InverseCdf
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_positive
 
 GRID_POINTS = 4_001
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats
+from ctotflow.clouds.sampling import means_by
 from ctotflow.datasets.benchmark import Census
 from ctotflow.evaluation.metrics import correlations
-from ctotflow.sampling import means_by
 from ctotflow.transport.distances import wasserstein
+from ctotflow.utils.arrays import Floats
 
 
 def census_scores(

@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from ctotflow.arrays import Floats, Ints
+from ctotflow.clouds.energy import energy_distance
 from ctotflow.datasets import Benchmark
-from ctotflow.energy import energy_distance
 from ctotflow.transport.distances import wasserstein
+from ctotflow.utils.arrays import Floats, Ints
 
 
 def dtw(paths: Floats, true_paths: Floats) -> float:

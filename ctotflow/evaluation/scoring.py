@@ -10,16 +10,16 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import softmax
 
-from ctotflow.arrays import Floats
 from ctotflow.datasets import Benchmark, GroundTruth
 from ctotflow.errors import InputError, NumericalError
 from ctotflow.evaluation.census import census_scores, rate_scores
 from ctotflow.evaluation.metrics import cloud_scores, correlations, dtw, times_from_paths
 from ctotflow.flow import Flow
-from ctotflow.machine import usable_cores
 from ctotflow.snapshots import Snapshots, by_snapshot
 from ctotflow.step3_field.trainer import one_torch_thread
 from ctotflow.transport.distances import wasserstein
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.machine import usable_cores
 
 PATH_STEPS = 50
 # Paths that stray this many times the data's own extent have diverged, though they are finite.

@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist
 
 from ctotflow.datasets import Benchmark
 from ctotflow.evaluation.metrics import time_scores
-from ctotflow.machine import peak_megabytes
 from ctotflow.snapshots import Snapshots
 from ctotflow.step1_times.labels import TimeLabels
 from ctotflow.transport import Milp
 from ctotflow.transport.distances import transport_cost
 from ctotflow.transport.workers import new_signals
+from ctotflow.utils.machine import peak_megabytes
 
 Labeller = partial[TimeLabels]
 

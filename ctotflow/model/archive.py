@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ctotflow.errors import InputError
-from ctotflow.files import replacing
+from ctotflow.utils.files import replacing
 
 FORMAT = "ctotflow-model"
 # Each version added optional entries, so the earlier ones read as they are.

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import as_points
 from ctotflow.errors import InputError
-from ctotflow.names import listed, made_unique
-from ctotflow.normalization import Normalization
-from ctotflow.origin import Origin
-from ctotflow.units import Frame
+from ctotflow.transforms.normalization import Normalization
+from ctotflow.transforms.origin import Origin
+from ctotflow.transforms.units import Frame
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import as_points
+from ctotflow.utils.names import listed, made_unique
 
 
 @dataclass(frozen=True, eq=False)

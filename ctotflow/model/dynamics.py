@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 from torch import Tensor
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import NumericalError
 from ctotflow.model.fields import Field, MeanField
 from ctotflow.model.growth import Growth
 from ctotflow.model.integrate import Witness, carry, integrate, steps, velocities
 from ctotflow.snapshots import Clock
-from ctotflow.units import EvenClock
+from ctotflow.transforms.units import EvenClock
+from ctotflow.utils.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

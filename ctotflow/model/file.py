@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ctotflow.machine import torch_device
+from ctotflow.compat.models import snapshots_of_format_2
 from ctotflow.model.archive import DAMAGE, damaged, read_archive, write_archive
 from ctotflow.model.consistency import check_consistent
 from ctotflow.model.coordinates import Coordinates
@@ -18,10 +18,11 @@ from ctotflow.model.growth import Growth
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.parts import PER_POINT, Model
 from ctotflow.model.progress import ProgressClock
-from ctotflow.normalization import KINDS
-from ctotflow.origin import Source
 from ctotflow.snapshots import Clock
-from ctotflow.units import EvenClock, Frame
+from ctotflow.transforms.normalization import KINDS
+from ctotflow.transforms.origin import Source
+from ctotflow.transforms.units import EvenClock, Frame
+from ctotflow.utils.machine import torch_device
 
 # Importing these registers their kinds of field.
 FIELD_HOMES = ("ctotflow.auto.steering", "ctotflow.baselines")
@@ -104,10 +105,8 @@ def _model(header: dict[str, Any], arrays: dict[str, np.ndarray], device: torch.
 
 
 def _landmarks(parts: dict[str, np.ndarray], clock: Clock | EvenClock) -> Landmarks | None:
-    """Format 2 kept no snapshot for a landmark, but an even clock has a knot at each one's ends."""
     if parts and "snapshots" not in parts and isinstance(clock, EvenClock):
-        cells = np.searchsorted(clock.user[1:-1], parts["times"])
-        parts["snapshots"] = np.unique(cells, return_inverse=True)[1]
+        parts["snapshots"] = snapshots_of_format_2(parts["times"], clock.user)
     return Landmarks(**parts) if parts else None
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from scipy.interpolate import make_interp_spline
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.model.networks import Mlp, forward
+from ctotflow.utils.arrays import Floats, Ints
 
 
 class Growth(NamedTuple):

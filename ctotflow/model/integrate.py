@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.model.fields import Field
+from ctotflow.utils.arrays import Floats, Ints
 
 # On the model's clock, where the median interval lasts 1.
 LONGEST_STEP = 0.02

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
+from ctotflow.utils.arrays import Floats, Ints
 
 # This share of the landmarks, nearest to a time, stands for the population then.
 NEAR_SHARE = 0.15

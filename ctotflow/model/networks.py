@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ctotflow.checks import check_whole
 from ctotflow.errors import InputError
+from ctotflow.utils.checks import check_whole
 
 MOST_LAYERS, MOST_WEIGHTS = 1_000, 100_000_000
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ctotflow.arrays import Floats
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.progress import ProgressClock
-from ctotflow.origin import Source
+from ctotflow.transforms.origin import Source
+from ctotflow.utils.arrays import Floats
 
 PER_POINT = ("times", "time_lower", "time_upper", "progress", "isolation", "growth_rate")
 

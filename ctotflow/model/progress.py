@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctotflow.arrays import Floats
+from ctotflow.clouds.neighbours import few_neighbours, nearest
 from ctotflow.errors import InputError
 from ctotflow.model.coordinates import Coordinates
-from ctotflow.neighbours import few_neighbours, nearest
-from ctotflow.units import DECIMALS
+from ctotflow.transforms.units import DECIMALS
+from ctotflow.utils.arrays import Floats
 
 
 class ProgressClock(NamedTuple):

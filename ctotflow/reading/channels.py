@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from ctotflow.names import made_unique, plain
 from ctotflow.reading.column_names import INSTRUMENT, SCATTER
+from ctotflow.utils.names import made_unique, plain
 
 MASS_COFACTOR = 5.0
 # The usual cofactor belongs to the usual 18 bits. The widest ranges add room, and no more noise.

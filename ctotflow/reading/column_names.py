@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from ctotflow.names import NUMBERED
+from ctotflow.utils.names import NUMBERED
 
 ID_NAME = re.compile(
     r"(?i:(^|[\W_])(u?id|idx|index|barcode)$|^id[\W_]|^unnamed: \d+$|^(cell|sample)id$)"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ctotflow.errors import InputError
-from ctotflow.names import listed
+from ctotflow.utils.names import listed
 
 CLOCK = r"(?:[ T,]+\d{1,2}:\d\d.*)?"
 YEAR_FIRST = re.compile(

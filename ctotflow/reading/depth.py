@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 from pandas.api.types import is_numeric_dtype
 
-from ctotflow.arrays import Floats
-from ctotflow.normalization import MANY_GENES, Counts, Normalization, are_counts, row_totals
 from ctotflow.reading.parsing import Parsed
+from ctotflow.transforms.normalization import (
+    MANY_GENES,
+    Counts,
+    Normalization,
+    are_counts,
+    row_totals,
+)
+from ctotflow.utils.arrays import Floats
 
 # As Seurat, scanpy, scater and Monocle name them, without separators. Totals are preferred.
 TOTALS = re.compile(

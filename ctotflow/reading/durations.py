@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctotflow.arrays import Floats
 from ctotflow.errors import InputError
-from ctotflow.names import listed
 from ctotflow.reading.dates import is_date
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.names import listed
 
 DAY = 86_400
 UNITS = {

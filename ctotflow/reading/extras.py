@@ -13,10 +13,14 @@ import pandas as pd
 from pandas.api.types import is_float_dtype
 from scipy import sparse
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError, warn_of
-from ctotflow.names import find, made_unique, plain
-from ctotflow.normalization import (
+from ctotflow.reading.formats.annotated import NoGenesError, widths_of
+from ctotflow.reading.labels import MOST_LABELS, as_labels, doubts
+from ctotflow.reading.numerals import to_numbers
+from ctotflow.reading.observations import Observations
+from ctotflow.reading.parsing import open_sources
+from ctotflow.reading.table import Caution, Matrix
+from ctotflow.transforms.normalization import (
     Arcsinh,
     Counts,
     Longitudes,
@@ -25,12 +29,8 @@ from ctotflow.normalization import (
     entries,
     row_totals,
 )
-from ctotflow.reading.formats.annotated import NoGenesError, widths_of
-from ctotflow.reading.labels import MOST_LABELS, as_labels, doubts
-from ctotflow.reading.numerals import to_numbers
-from ctotflow.reading.observations import Observations
-from ctotflow.reading.parsing import open_sources
-from ctotflow.reading.table import Caution, Matrix
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.names import find, made_unique, plain
 
 # The first that a file has is drawn.
 USUAL_EMBEDDINGS = ("umap", "tsne", "phate", "draw_graph_fa", "fa")

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed, plain
 from ctotflow.reading.column_names import CODE_NAME, ID_NAME, not_coordinates
 from ctotflow.reading.numerals import as_text, decimal_mark, is_missing, to_numbers
 from ctotflow.reading.table import Matrix, Table
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.names import find, listed, plain
 
 SAMPLED_CELLS, LEAST_NUMERIC = 1_000, 0.2
 # The columns that we write, and the attribute of a result that fills each.

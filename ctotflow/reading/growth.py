@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed, plain
 from ctotflow.reading.numerals import to_numbers
 from ctotflow.reading.schedule import Schedule
 from ctotflow.reading.table import Caution, Table
 from ctotflow.snapshots import check_masses
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.names import find, listed, plain
 
 COUNTS = "counts"
 

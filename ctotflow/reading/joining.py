@@ -13,11 +13,11 @@ import pandas as pd
 from scipy import sparse
 
 from ctotflow.errors import InputError
-from ctotflow.names import listed
 from ctotflow.reading.formats.header import transposed
 from ctotflow.reading.formats.packing import SUFFIXES
 from ctotflow.reading.numerals import is_missing, to_numbers
 from ctotflow.reading.table import Caution, Matrix, Part, Table, check_size
+from ctotflow.utils.names import listed
 
 BARCODE = re.compile(r"[ACGT]{10,}")
 # The mean of a component that was computed from these rows alone, in its deviations.

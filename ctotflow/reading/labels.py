@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_float_dtype, is_scalar
 
-from ctotflow.arrays import Ints
-from ctotflow.names import MOST_LISTED, find, listed, plain
 from ctotflow.reading.numerals import MISSING, number_in
 from ctotflow.reading.table import Caution, Table
+from ctotflow.utils.arrays import Ints
+from ctotflow.utils.names import MOST_LISTED, find, listed, plain
 
 # A column with more distinct values than this holds IDs or amounts, and not labels.
 MOST_LABELS = 200

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.normalization import FULL_TURN, Longitudes
 from ctotflow.reading.table import Caution, Matrix
+from ctotflow.transforms.normalization import FULL_TURN, Longitudes
+from ctotflow.utils.arrays import Floats, Ints
 
 LONGITUDE = re.compile(r"longitud|(?<![a-z])(lons?|lng)(?![a-z])", re.I)
 # Alone, this word may be a length.

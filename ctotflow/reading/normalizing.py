@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from ctotflow.errors import InputError
-from ctotflow.normalization import (
+from ctotflow.reading import scales
+from ctotflow.reading.channels import FLOW_COFACTOR, MASS_COFACTOR, counts_ions
+from ctotflow.reading.features import matching
+from ctotflow.reading.longitudes import unwrapping, wrapped_columns
+from ctotflow.reading.parsing import Parsed
+from ctotflow.reading.projection import variances
+from ctotflow.reading.table import Caution
+from ctotflow.transforms.normalization import (
     Arcsinh,
     Counts,
     Normalization,
@@ -15,13 +22,6 @@ from ctotflow.normalization import (
     looks_raw,
     row_totals,
 )
-from ctotflow.reading import scales
-from ctotflow.reading.channels import FLOW_COFACTOR, MASS_COFACTOR, counts_ions
-from ctotflow.reading.features import matching
-from ctotflow.reading.longitudes import unwrapping, wrapped_columns
-from ctotflow.reading.parsing import Parsed
-from ctotflow.reading.projection import variances
-from ctotflow.reading.table import Caution
 
 VARIABLE_GENES = 2_000
 # Mass cytometry counts ions, so many of its values are zero, or are zeros spread down to −1.

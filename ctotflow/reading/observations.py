@@ -10,11 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError, ReliabilityWarning
-from ctotflow.names import listed
-from ctotflow.normalization import Longitudes, entries
-from ctotflow.origin import Origin
 from ctotflow.reading import projection, scales
 from ctotflow.reading.depth import depths_of
 from ctotflow.reading.features import LATER_OUTPUT, OUR_OUTPUT, PREFIX
@@ -23,6 +19,10 @@ from ctotflow.reading.parsing import Parsed
 from ctotflow.reading.remedies import respelled
 from ctotflow.reading.table import Caution, beside
 from ctotflow.snapshots import Snapshots
+from ctotflow.transforms.normalization import Longitudes, entries
+from ctotflow.transforms.origin import Origin
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.names import listed
 
 
 class Observations(Snapshots):

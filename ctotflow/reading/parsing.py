@@ -8,11 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_string_dtype
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import check_choice, check_positive, check_whole
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed, plain
-from ctotflow.origin import Source
 from ctotflow.reading.channels import Cytometer
 from ctotflow.reading.durations import times_in_names
 from ctotflow.reading.features import (
@@ -32,6 +28,10 @@ from ctotflow.reading.numerals import as_text, to_numbers
 from ctotflow.reading.rows import asked_for, far_rows, summary_rows, untimed_rows, unusable_rows
 from ctotflow.reading.schedule import Schedule, schedule
 from ctotflow.reading.table import Matrix, Table
+from ctotflow.transforms.origin import Source
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import check_choice, check_positive, check_whole
+from ctotflow.utils.names import find, listed, plain
 
 COMPONENTS = 50
 NORMALIZATIONS = ("counts", "arcsinh", "none")

@@ -8,9 +8,9 @@ from sklearn.decomposition import PCA
 from sklearn.preprocessing import StandardScaler
 from tqdm import tqdm
 
-from ctotflow.arrays import Floats
-from ctotflow.normalization import Normalization
-from ctotflow.units import Frame
+from ctotflow.transforms.normalization import Normalization
+from ctotflow.transforms.units import Frame
+from ctotflow.utils.arrays import Floats
 
 FITTED_ROWS, FITTED_VALUES = 20_000, 100_000_000
 CHUNK_VALUES = 10_000_000

@@ -9,15 +9,15 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype, is_scalar
 from scipy import sparse
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import LARGEST_VALUE
+from ctotflow.clouds.outliers import IMPOSSIBLE, SUSPECT, extremes
 from ctotflow.errors import InputError
-from ctotflow.names import find
-from ctotflow.outliers import IMPOSSIBLE, SUSPECT, extremes
 from ctotflow.reading.labels import holds
 from ctotflow.reading.longitudes import unwrapping
 from ctotflow.reading.numerals import as_text, is_missing
 from ctotflow.reading.table import Caution, Matrix, Table
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import LARGEST_VALUE
+from ctotflow.utils.names import find
 
 DROP_THEM = "Correct them, or leave out the rows with --drop-missing or the column with --exclude."
 TOTAL = r"(sub|grand )?totals?|sum(me|ma)?|mean|average|avg|gesamt\w*|mittelwert|moyenne"

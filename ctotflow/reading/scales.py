@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ctotflow.arrays import Ints
-from ctotflow.normalization import FEWEST_GENES, are_counts, entries, row_totals
 from ctotflow.reading.column_names import is_reduction
 from ctotflow.reading.projection import variances
 from ctotflow.reading.table import Caution, Matrix
+from ctotflow.transforms.normalization import FEWEST_GENES, are_counts, entries, row_totals
+from ctotflow.utils.arrays import Ints
 
 # Columns whose deviations differ more than this are unlikely to share a unit.
 UNEVEN_SCALES = 30

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_timedelta64_dtype
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import check_whole
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed
 from ctotflow.reading.dates import as_dates, is_date
 from ctotflow.reading.durations import advice, as_spans
 from ctotflow.reading.numerals import as_text
 from ctotflow.reading.table import Caution
 from ctotflow.snapshots import ROUNDING
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import check_whole
+from ctotflow.utils.names import find, listed
 
 MOST_SNAPSHOTS = 200
 # More values than the first number, most with fewer rows than the second, are no snapshots.

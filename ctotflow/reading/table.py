@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ctotflow.errors import InputError
-from ctotflow.machine import available_memory
-from ctotflow.names import listed
 from ctotflow.reading.channels import Cytometer
+from ctotflow.utils.machine import available_memory
+from ctotflow.utils.names import listed
 
 MOST_ROWS, MOST_COLUMNS, MOST_VALUES = 20_000_000, 200_000, 2_000_000_000
 MOST_BYTES = 16 * 2**30

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 import ctotflow
-from ctotflow.arrays import Ints
-from ctotflow.biology.analysis import Analysis
+from ctotflow.analyses.analysis import Analysis
 from ctotflow.errors import InputError
 from ctotflow.reading.features import OUR_OUTPUT
 from ctotflow.reading.formats.annotated import USUAL_KEY
@@ -21,6 +20,7 @@ from ctotflow.reading.observations import (
     time_columns,
 )
 from ctotflow.reading.table import spare_name
+from ctotflow.utils.arrays import Ints
 
 FORMAT_VERSION = 1
 KEY, VELOCITY_KEY, BASIS_KEY = "ctotflow", "ctotflow_velocity", "X_ctotflow"

@@ -5,8 +5,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from ctotflow.biology.analysis import Analysis
-from ctotflow.biology.conditions import WHOLE, Comparison
+from ctotflow.analyses.analysis import Analysis
+from ctotflow.analyses.conditions import WHOLE, Comparison
 from ctotflow.report import style
 from ctotflow.report.colourings import amounts, leading_fates
 from ctotflow.report.plane import Plane, xy

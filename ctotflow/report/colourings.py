@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.biology.analysis import Analysis
+from ctotflow.analyses.analysis import Analysis
 from ctotflow.report import style
 from ctotflow.report.plane import Plane
+from ctotflow.utils.arrays import Floats, Ints
 
 MOST_FATES, MOST_NAMED = 12, 24
 LONGEST_NAME = 24

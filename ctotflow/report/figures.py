@@ -8,9 +8,9 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ctotflow.arrays import Floats
-from ctotflow.files import replacing
 from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.files import replacing
 
 MOST_PATHS = 60
 MOST_POINTS = 20_000

@@ -5,12 +5,12 @@ import plotly.graph_objects as go
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
+from ctotflow.analyses.analysis import Analysis
 from ctotflow.analyses.population import population
-from ctotflow.arrays import Floats
-from ctotflow.biology.analysis import Analysis
 from ctotflow.report.colourings import Colouring
 from ctotflow.report.plane import Plane, xy
 from ctotflow.report.style import clock_of
+from ctotflow.utils.arrays import Floats
 
 PARTICLES, DRAWN_PATHS, STEPS = 400, 60, 40
 # Streams follow the cells' mean velocity on a grid, where it holds enough of them.

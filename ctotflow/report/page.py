@@ -8,15 +8,15 @@ import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from ctotflow.biology.analysis import Analysis
-from ctotflow.biology.conditions import Comparison
+from ctotflow.analyses.analysis import Analysis
+from ctotflow.analyses.conditions import Comparison
 from ctotflow.errors import InputError
-from ctotflow.files import write_text
-from ctotflow.names import listed
 from ctotflow.report import charts, motion, verdict
 from ctotflow.report.annotate import summary
 from ctotflow.report.colourings import chooser, colourings, leading_fates
 from ctotflow.report.plane import MOST_POINTS, Plane
+from ctotflow.utils.files import write_text
+from ctotflow.utils.names import listed
 
 HEIGHTS = {
     "paths": 640,

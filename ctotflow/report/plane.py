@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.biology.analysis import Analysis
+from ctotflow.analyses.analysis import Analysis
 from ctotflow.report.style import LAYOUT, clock_of, text
-from ctotflow.units import Frame
+from ctotflow.transforms.units import Frame
+from ctotflow.utils.arrays import Floats, Ints
 
 MOST_POINTS = 4_000
 # A path through an embedding is smoothed over this many steps. A step longer than that share of

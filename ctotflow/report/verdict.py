@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ctotflow.analyses.goodness import FAIR_FIT, POOR_FIT
-from ctotflow.biology.conditions import WHOLE, Comparison
+from ctotflow.analyses.conditions import WHOLE, Comparison
+from ctotflow.model.goodness import FAIR_FIT, POOR_FIT
 
 
 def verdict(diagnostics: dict[str, Any], cautions: Sequence[str]) -> tuple[str, str]:

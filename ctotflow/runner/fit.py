@@ -8,13 +8,13 @@ import numpy as np
 from omegaconf import DictConfig
 
 import ctotflow
-from ctotflow.checks import check_choice, check_whole
+from ctotflow.clouds.scaling import unit_sized
 from ctotflow.errors import InputError, NumericalError
 from ctotflow.flow import Flow, assemble
 from ctotflow.runner.config import build, compose, options, plain
 from ctotflow.runner.wiring import NOT_SETTINGS, wired
-from ctotflow.scaling import unit_sized
 from ctotflow.snapshots import Snapshots, check_snapshots
+from ctotflow.utils.checks import check_choice, check_whole
 
 DEFAULT_MODEL, GROWING_BASELINE = "ctot_auto_ode", "uot_cfm"
 PUBLISHED_SETTING = re.compile(r"k|gamma|delta_t|solver\..*")

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from omegaconf import DictConfig
 
-from ctotflow.checks import check_whole
 from ctotflow.errors import CtotflowError, NumericalError
 from ctotflow.evaluation.scoring import score
 from ctotflow.runner.config import build, plain
@@ -15,6 +14,7 @@ from ctotflow.runner.fit import fit_seeds
 from ctotflow.runner.oracle import reveal
 from ctotflow.runner.outputs import Run, write_failure
 from ctotflow.runner.wiring import wired
+from ctotflow.utils.checks import check_whole
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctotflow.checks import check_choice, check_positive
-from ctotflow.files import write_text
 from ctotflow.runner.outputs import Run
+from ctotflow.utils.checks import check_choice, check_positive
+from ctotflow.utils.files import write_text
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from ctotflow.datasets import Benchmark
 from ctotflow.evaluation.scoring import Score
-from ctotflow.files import write_json, write_text
 from ctotflow.flow import Flow
 from ctotflow.report.figures import run_figure, save_figure
 from ctotflow.runner.config import as_yaml
 from ctotflow.runner.provenance import provenance
+from ctotflow.utils.files import write_json, write_text
 
 RUN_FORMAT_VERSION = 1
 

@@ -7,9 +7,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from ctotflow.checks import check_choice
 from ctotflow.errors import InputError
 from ctotflow.runner.config import compose, options
+from ctotflow.utils.checks import check_choice
 
 QUOTED = r"'[^']*'|\"[^\"]*\""
 

@@ -11,7 +11,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
-from ctotflow.files import write_json, write_text
+from ctotflow.utils.files import write_json, write_text
 
 if TYPE_CHECKING:
     from ctotflow.runner.job import Outcome

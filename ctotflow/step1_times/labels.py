@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import check_whole
 from ctotflow.errors import NumericalError
 from ctotflow.snapshots import Snapshots, check_snapshots
 from ctotflow.transport import Solver, as_solver
 from ctotflow.transport.solver import BoundaryError
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_whole
 
 
 @dataclass(frozen=True, eq=False)

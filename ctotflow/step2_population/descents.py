@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ctotflow.arrays import Floats
+from ctotflow.utils.arrays import Floats
 
 
 class Descents(NamedTuple):

@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import check_choice, check_positive
 from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots
 from ctotflow.step2_population.smoothing import LabelGroups, SmoothedDistribution
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_choice, check_positive
 
 
 class Labels(Protocol):

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import check_positive
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import check_positive
 
 
 class LabelGroups:

@@ -9,10 +9,7 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from ctotflow.arrays import Floats
-from ctotflow.checks import MOST_DRAWN, MOST_STEPS, check_choice, check_positive, check_whole
 from ctotflow.errors import NumericalError
-from ctotflow.machine import torch_device, usable_cores
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.fields import MlpField
@@ -25,6 +22,9 @@ from ctotflow.step3_field.method import Method, divergence, warn_of_scale
 from ctotflow.step3_field.paths import ProbabilityPath, Regression
 from ctotflow.step3_field.stack import SeedStack
 from ctotflow.step3_field.trainer import train
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import MOST_DRAWN, MOST_STEPS, check_choice, check_positive, check_whole
+from ctotflow.utils.machine import torch_device, usable_cores
 
 # A seed draws its batches for this many steps at once, so changing it changes every result.
 BLOCK_STEPS = 50

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ctotflow.arrays import Floats
 from ctotflow.errors import NumericalError
 from ctotflow.model.parts import Model
 from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats
 
 # A loss that ends this many times above where it began has diverged, though it is finite.
 DIVERGED_GROWTH = 100

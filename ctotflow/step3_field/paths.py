@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 from torchcfm import ConditionalFlowMatcher, SchrodingerBridgeConditionalFlowMatcher
 
-from ctotflow.checks import check_positive
 from ctotflow.step2_population.pairs import Pairs
+from ctotflow.utils.checks import check_positive
 
 
 class Regression(NamedTuple):

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from ctotflow.arrays import Floats
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.growth import Growth
 from ctotflow.model.networks import Mlp
@@ -16,6 +15,7 @@ from ctotflow.step3_field.method import divergence
 from ctotflow.step3_field.paths import Regression
 from ctotflow.step3_field.stack import SeedStack
 from ctotflow.step3_field.trainer import one_torch_thread, train
+from ctotflow.utils.arrays import Floats
 
 WIDTH, DEPTH, LEARNING_RATE = 32, 2, 1e-2
 # One number is learned sooner than a velocity, and a noisy prior must not be learned by heart.

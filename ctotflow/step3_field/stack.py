@@ -4,9 +4,9 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
-from ctotflow.arrays import Floats
 from ctotflow.model.networks import Mlp, forward
 from ctotflow.step3_field.paths import Regression
+from ctotflow.utils.arrays import Floats
 
 # Vector instructions round a tensor's ragged end differently. Padding each network to a multiple
 # of their width gives a seed the same bits wherever it stands in a stack.

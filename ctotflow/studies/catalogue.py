@@ -7,15 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ctotflow.compat.stored_runs import from_format_1
 from ctotflow.datasets import Benchmark, editions
 from ctotflow.datasets.editions import Edition
 from ctotflow.studies.identity import revisions_of, settings_of
 from ctotflow.studies.store import Entry, read_runs
 
-# Format 1 kept no checksum. The project's own runs on typhoons are those of these commits.
-COMMITS_ON_2019 = {
-    "076e3e3612", "096493496e", "1b5cec419e", "1faaf987a4", "55581f9484", "ba61561073",
-}  # fmt: skip
 UNKNOWN = Edition("unknown", "Which edition of the data these runs read was not recorded.")
 
 
@@ -38,7 +35,9 @@ class Catalogue:
         for path, old in self._of_format_1(title):
             is_same_file = old["dataset"].get("path") == dataset.get("path")
             if is_same_file and settings_of(old) == settings:
-                _migrate(path, first)
+                from_format_1(
+                    path, *read_runs(path), first, editions.archive(editions.ARCHIVE_2019)
+                )
         entry = Entry.of(self.folder, title, settings, revisions_of(settings), edition or UNKNOWN)
         return entry if edition else _latest_edition(entry, dataset)
 
@@ -60,23 +59,3 @@ def _latest_edition(entry: Entry, dataset: Mapping[str, Any]) -> Entry:
         if edition == UNKNOWN or not edition.caption or all(n in edition.caption for n in names):
             return replace(entry, edition=edition, is_at_hand=False)
     return replace(entry, is_at_hand=False)
-
-
-def _migrate(path: Path, entry: Entry) -> None:
-    """Runs of unknown data are taken to be of ``entry``'s. A kill leaves the old file to redo."""
-    header, records = read_runs(path)
-    if not header:
-        return
-    homes = dict.fromkeys(records, entry)
-    if json.loads(entry.identity)["settings"]["dataset"]["_target_"] == "typhoon":
-        is_2019 = entry.edition.checksum == editions.ARCHIVE_2019
-        ours = entry if is_2019 else replace(entry, edition=editions.archive(editions.ARCHIVE_2019))
-        homes |= {key: ours for key, row in records.items() if row.commit in COMMITS_ON_2019}
-    for home in set(homes.values()):
-        with home.lock():
-            home.adopt(header["versions"], [records[key] for key in homes if homes[key] == home])
-    with entry.lock():
-        for model in (entry.folder / ".models" / path.stem).glob("*.npz"):
-            entry.models.mkdir(parents=True, exist_ok=True)
-            model.replace(entry.models / model.name)
-        path.unlink(missing_ok=True)

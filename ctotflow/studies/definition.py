@@ -11,10 +11,10 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 from yaml.reader import ReaderError
 
-from ctotflow.checks import check_choice, check_whole
 from ctotflow.errors import InputError
 from ctotflow.report.tables import METRICS
 from ctotflow.runner.config import EXPERIMENTS
+from ctotflow.utils.checks import check_choice, check_whole
 
 VIEWS = ("table", "curves", "gallery")
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from ctotflow.checks import check_choice
 from ctotflow.errors import NumericalError
 from ctotflow.report.tables import METRICS
 from ctotflow.studies.definition import Experiment
 from ctotflow.studies.grid import Cell
 from ctotflow.studies.panels import COLOURED_BY_TIME, PANELS, WITH_MODEL, Panel, Scene
 from ctotflow.studies.tasks import TRAINING
+from ctotflow.utils.checks import check_choice
 
 
 def needing_models(experiment: Experiment, cells: Sequence[Cell]) -> list[Cell]:

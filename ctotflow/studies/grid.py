@@ -10,7 +10,6 @@ from typing import Any
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
-from ctotflow.checks import check_choice, check_whole
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
 from ctotflow.evaluation.protocols import PROTOCOLS
@@ -22,6 +21,7 @@ from ctotflow.runner.wiring import wired
 from ctotflow.studies.catalogue import Catalogue
 from ctotflow.studies.definition import Experiment
 from ctotflow.studies.store import Entry, Seeds
+from ctotflow.utils.checks import check_choice, check_whole
 
 # The measure of a row that is only drawn.
 NOTHING = "nothing"

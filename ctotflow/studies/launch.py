@@ -13,9 +13,9 @@ from uuid import uuid4
 import hydra
 
 from ctotflow.errors import CtotflowError
-from ctotflow.files import write_text
 from ctotflow.runner.config import CONFIGS, VERSION_BASE
 from ctotflow.studies.tasks import Task
+from ctotflow.utils.files import write_text
 
 log = logging.getLogger(__name__)
 

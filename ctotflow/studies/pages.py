@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ctotflow.files import write_text
 from ctotflow.report.curves import curves_figure
 from ctotflow.report.figures import save_figure
 from ctotflow.report.summary import markdown
@@ -15,6 +14,7 @@ from ctotflow.report.tables import as_latex, as_markdown
 from ctotflow.studies import claims, collect, gallery
 from ctotflow.studies.definition import Experiment, shipped
 from ctotflow.studies.grid import Cell
+from ctotflow.utils.files import write_text
 
 FIGURE_DPI = 90
 DTW_NOTE = (

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from omegaconf import DictConfig
 
-from ctotflow.arrays import Floats
 from ctotflow.datasets import Benchmark
 from ctotflow.evaluation.scoring import simulate
 from ctotflow.flow import Flow, load
@@ -18,6 +17,7 @@ from ctotflow.report.figures import MOST_PATHS, draw_flow
 from ctotflow.runner.config import build
 from ctotflow.step2_population.smoothing import SmoothedDistribution
 from ctotflow.studies.grid import Cell, configured, labeller_of
+from ctotflow.utils.arrays import Floats
 
 GREY = "0.82"
 SMOOTHED_AT = 0.5

@@ -15,8 +15,8 @@ from filelock import FileLock
 
 from ctotflow.datasets.editions import Edition
 from ctotflow.errors import InputError
-from ctotflow.files import write_text
 from ctotflow.runner.provenance import provenance
+from ctotflow.utils.files import write_text
 
 FORMAT_VERSION = 2
 
@@ -99,6 +99,10 @@ class Entry:
 
     def records(self) -> Records:
         return read_runs(self.path)[1]
+
+    def versions(self) -> dict[str, Any]:
+        """Those of the packages, for each commit."""
+        return self._read()[0]
 
     def caption(self) -> str:
         """What the stored runs say of their data."""

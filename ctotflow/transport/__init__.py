@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from inspect import signature
 from typing import Any
 
-from ctotflow.checks import check_choice
 from ctotflow.transport.dense import Milp, NetworkSimplex, Screening
 from ctotflow.transport.exact import Exact
 from ctotflow.transport.minibatch import Minibatch
 from ctotflow.transport.sinkhorn import Sinkhorn
 from ctotflow.transport.solver import Solver
+from ctotflow.utils.checks import check_choice
 
 SOLVERS: dict[str, type[Solver]] = {
     "exact": Exact,

@@ -9,11 +9,11 @@ from scipy import optimize, sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import check_positive
 from ctotflow.errors import InputError, NumericalError
-from ctotflow.machine import available_memory
 from ctotflow.transport.solver import ChainSolver, Plan, subset_size
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import check_positive
+from ctotflow.utils.machine import available_memory
 
 # Peak bytes for each entry of the cost matrix.
 SIMPLEX_BYTES = 60

@@ -7,8 +7,8 @@ import numpy as np
 import ot
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats
 from ctotflow.errors import NumericalError
+from ctotflow.utils.arrays import Floats
 
 
 def wasserstein(x: Floats, y: Floats, weights: Floats | None = None) -> float:

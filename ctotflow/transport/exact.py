@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import check_whole
-from ctotflow.machine import usable_cores
 from ctotflow.transport.kernels.boundary import solve_boundary
 from ctotflow.transport.kernels.chain import solve_chain
 from ctotflow.transport.kernels.neighbours import TREE_AXES, build_tree
 from ctotflow.transport.solver import ChainSolver, Plan, Share
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import check_whole
+from ctotflow.utils.machine import usable_cores
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import check_whole
 from ctotflow.transport.exact import Exact
 from ctotflow.transport.solver import Depths, Solver, subset_size
 from ctotflow.transport.workers import workers
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import check_whole
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.checks import check_positive, check_whole
 from ctotflow.errors import NumericalError
-from ctotflow.machine import available_memory, torch_device
 from ctotflow.transport.dense import check_memory
 from ctotflow.transport.solver import ChainSolver, Plan
 from ctotflow.transport.workers import STOP, Stopped
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import check_positive, check_whole
+from ctotflow.utils.machine import available_memory, torch_device
 
 if TYPE_CHECKING:
     import torch

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import NumericalError
 from ctotflow.transport.workers import LABELLED, STOP, Result, Stopped, workers
+from ctotflow.utils.arrays import Floats, Ints
 
 
 class Depths(NamedTuple):

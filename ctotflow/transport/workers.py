@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from tqdm import tqdm
 
-from ctotflow.arrays import Ints
+from ctotflow.utils.arrays import Ints
 
 Result = TypeVar("Result")
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.growth.passage import Passage
 from ctotflow.auto.growth.pedigree import Pedigree, usual_reach
-from ctotflow.checks import check_positive
+from ctotflow.clouds.sampling import FITTED_POINTS, means_by, random_rows
 from ctotflow.errors import InputError
-from ctotflow.sampling import FITTED_POINTS, means_by, random_rows
 from ctotflow.snapshots import Snapshots
 from ctotflow.step2_population.descents import Descents
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import check_positive
 
 # Between two snapshots, a prior that parts the points by more nats than this has another unit.
 WIDEST_PRIOR = 10

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.groups import Clusters
-from ctotflow.sampling import FITTED_POINTS, random_rows
+from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
+from ctotflow.utils.arrays import Floats, Ints
 
 # A valley has less than this share of the density of the lower peak beside it.
 DEEP, FEWEST_POINTS = 0.2, 8

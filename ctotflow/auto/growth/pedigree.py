@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from scipy.special import chdtrc, logsumexp, softmax
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.growth.passage import Passage
 from ctotflow.auto.growth.unbalanced import log_plan
-from ctotflow.sampling import DRAW_SEED
+from ctotflow.clouds.sampling import DRAW_SEED
+from ctotflow.utils.arrays import Floats, Ints
 
 # At the reach that is chosen, a cloud that only moves seems to grow by about this much in all.
 MISREAD = 0.02

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 from scipy.special import log_softmax, logsumexp, softmax
 
-from ctotflow.arrays import Floats
 from ctotflow.errors import NumericalError
+from ctotflow.utils.arrays import Floats
 
 STAGES, MOST_MISPLACED = 5, 1e-3
 

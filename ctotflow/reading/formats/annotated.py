@@ -13,9 +13,9 @@ import pandas as pd
 from scipy import sparse
 
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed, made_unique
 from ctotflow.reading.formats.stored import absent_chunks, opened, read_element, read_obs
 from ctotflow.reading.table import Caution, Matrix, Table, check_size, column_names
+from ctotflow.utils.names import find, listed, made_unique
 
 USUAL_KEY = "X_pca"
 CORRECTED = re.compile(r"harmony|scvi|scanvi|scanorama|mnn|integrated|corrected|combat", re.I)

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed
 from ctotflow.reading.formats.packing import members
 from ctotflow.reading.table import Table, check_bytes, check_size, column_names
+from ctotflow.utils.names import find, listed
 
 CONTAINERS = (list, tuple, np.ndarray, dict, set)
 

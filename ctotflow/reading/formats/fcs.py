@@ -6,9 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ctotflow.arrays import Floats
 from ctotflow.errors import InputError
-from ctotflow.names import find
 from ctotflow.reading.channels import (
     FLOW_COFACTOR,
     MASS_COFACTOR,
@@ -21,6 +19,8 @@ from ctotflow.reading.channels import (
 )
 from ctotflow.reading.formats.fcs_events import DataSet, data_sets
 from ctotflow.reading.table import Caution, Table, column_names
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.names import find
 
 # The share of what compensation subtracts that overshoots zero. On raw events only noise does.
 SURELY_RAW, SURELY_COMPENSATED = 0.2, 0.4

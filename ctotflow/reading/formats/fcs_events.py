@@ -12,9 +12,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ctotflow.arrays import Floats
 from ctotflow.errors import InputError
 from ctotflow.reading.table import check_size
+from ctotflow.utils.arrays import Floats
 
 HEADER_BYTES = 58
 FLOAT_BITS = {"F": 32, "D": 64}

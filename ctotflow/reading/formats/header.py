@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from ctotflow.errors import InputError
-from ctotflow.names import NUMBERED, plain
 from ctotflow.reading.column_names import ID_NAME
 from ctotflow.reading.numerals import MISSING, NUMERALS
+from ctotflow.utils.names import NUMBERED, plain
 
 HEAD_LINES = 200
 ROW_NAME = re.compile(r"(cell|row|name|cell[\W_]?name)s?", re.I)

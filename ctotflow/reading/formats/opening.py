@@ -14,7 +14,6 @@ from typing import Any
 
 import pandas as pd
 
-from ctotflow.checks import check_choice
 from ctotflow.errors import InputError
 from ctotflow.reading.formats.annotated import Choice, from_anndata, read_stored
 from ctotflow.reading.formats.arrays import from_frame, read_arrow, read_npz
@@ -24,6 +23,7 @@ from ctotflow.reading.formats.packing import unpacked
 from ctotflow.reading.formats.text import read_text
 from ctotflow.reading.formats.workbook import read_workbook
 from ctotflow.reading.table import Table, check_bytes
+from ctotflow.utils.checks import check_choice
 
 # What the libraries raise on a cut or foreign file. An XML error is a SyntaxError.
 DAMAGE = (

@@ -14,7 +14,6 @@ import pandas as pd
 from tqdm import tqdm
 
 from ctotflow.errors import InputError
-from ctotflow.names import find, plain
 from ctotflow.reading.formats.header import (
     HEAD_LINES,
     aligned,
@@ -25,6 +24,7 @@ from ctotflow.reading.formats.header import (
 from ctotflow.reading.formats.packing import BLOCK_BYTES, open_bytes
 from ctotflow.reading.numerals import NUMERALS, decimal_mark
 from ctotflow.reading.table import Table, check_bytes, check_size, column_names
+from ctotflow.utils.names import find, plain
 
 # Commas and spaces come last, since they also occur inside numbers and text.
 DELIMITERS = "\t;|, "

@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed, plain
 from ctotflow.reading.formats.header import HEAD_LINES, check_upright, header_row
 from ctotflow.reading.formats.packing import BLOCK_BYTES
 from ctotflow.reading.table import Table, check_size, column_names
+from ctotflow.utils.names import find, listed, plain
 
 LAST_ROW = 1_048_576
 MERGED = re.compile(rb"mergeCell ref=[\"']([A-Z]{1,3})(\d+):[A-Z]{1,3}(\d+)[\"']")

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import NumericalError
 from ctotflow.transport.kernels import inner, kernel
 from ctotflow.transport.kernels.neighbours import (
@@ -35,6 +34,7 @@ from ctotflow.transport.kernels.search import (
     way_into,
 )
 from ctotflow.transport.workers import STOP, Stopped
+from ctotflow.utils.arrays import Floats, Ints
 
 
 class Side(NamedTuple):

@@ -7,7 +7,6 @@ points a row needs just the nearest. docs/solvers.md gives the argument in full.
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import NumericalError
 from ctotflow.transport.kernels import kernel
 from ctotflow.transport.kernels.matching import Matching, augment, new_matching
@@ -30,6 +29,7 @@ from ctotflow.transport.kernels.search import (
     visit,
 )
 from ctotflow.transport.workers import LABELLED, STOP, Stopped
+from ctotflow.utils.arrays import Floats, Ints
 
 
 @kernel

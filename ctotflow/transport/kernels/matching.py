@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.transport.kernels import inlined, kernel
 from ctotflow.transport.kernels.search import NONE, Search, way_into
+from ctotflow.utils.arrays import Floats, Ints
 
 
 class Matching(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.transport.kernels import inlined, inner, kernel
 from ctotflow.transport.kernels.search import NONE, squared_distances
+from ctotflow.utils.arrays import Floats, Ints
 
 LEAF = 32
 # The tree splits and bounds only the leading axes. More would cost time and prune nothing.

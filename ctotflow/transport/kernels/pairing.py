@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.transport.kernels import kernel
 from ctotflow.transport.kernels.matching import augment, new_matching
 from ctotflow.transport.kernels.search import (
@@ -14,6 +13,7 @@ from ctotflow.transport.kernels.search import (
     visit,
     way_into,
 )
+from ctotflow.utils.arrays import Floats, Ints
 
 
 def optimal_partners(x: Floats, y: Floats) -> Ints:

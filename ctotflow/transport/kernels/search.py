@@ -10,8 +10,8 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.transport.kernels import inlined, kernel
+from ctotflow.utils.arrays import Floats, Ints
 
 NONE = -1
 # The slack allowed in a dual certificate, relative to its largest dual value.

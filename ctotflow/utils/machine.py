@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import psutil
 
-from ctotflow.checks import check_choice
 from ctotflow.errors import InputError
+from ctotflow.utils.checks import check_choice
 
 if TYPE_CHECKING:
     import torch

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
-from ctotflow.normalization import Normalization
-from ctotflow.units import Frame
+from ctotflow.transforms.normalization import Normalization
+from ctotflow.transforms.units import Frame
+from ctotflow.utils.arrays import Floats, Ints
 
 # Beyond this rank correlation, progress follows the depth of sequencing.
 DEPTH_CORRELATION = 0.5

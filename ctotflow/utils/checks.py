@@ -8,8 +8,8 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctotflow.arrays import Floats
 from ctotflow.errors import InputError
+from ctotflow.utils.arrays import Floats
 
 # Beyond this, sums of squared distances could overflow.
 LARGEST_VALUE = 1e100

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ctotflow.checks import as_points, check_positive
 from ctotflow.errors import InputError
+from ctotflow.utils.checks import as_points, check_positive
 
 # log(1 + x) and arcsinh bring any count or intensity below this.
 LARGEST_TRANSFORMED = 20

@@ -1,47 +1,39 @@
 """`ctotflow.compare`: a fit for each condition, in the coordinates that all share."""
 
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ctotflow.biology.analysis import Analysis, check_options
-from ctotflow.biology.conditions import Comparison
-from ctotflow.biology.controls import control_among
+from ctotflow.analyses.analysis import Analysis, check_options
+from ctotflow.analyses.conditions import Comparison
+from ctotflow.analyses.controls import control_among
 from ctotflow.errors import InputError, ReliabilityWarning, warn_of
-from ctotflow.names import listed
 from ctotflow.reading.extras import label_doubts, labels_of
 from ctotflow.reading.labels import label_for
 from ctotflow.reading.observations import Observations, subset
 from ctotflow.reading.remedies import respelling
-from ctotflow.runner.fit import fit
+from ctotflow.utils.names import listed
+
+if TYPE_CHECKING:
+    from ctotflow.flow import Flow
 
 MOST_CONDITIONS, FEWEST_ROWS = 12, 10
 
 
-def compare(
+def compared(
     data: Observations,
     by: str,
-    reference: str | None = None,
-    labels: str | None = None,
-    **settings: Any,
+    reference: str | None,
+    labels: str | None,
+    fit: Callable[[Observations], "Flow"],
 ) -> Comparison:
-    """Fit each condition by itself, and compare its pace and its fates with a reference's.
-
-    Args:
-        data: What `read` returned for all the conditions together.
-        by: The column of conditions.
-        reference: One of its values. It may be left out if one is evidently the control, as
-            ``control``, ``PBS``, ``none`` or a dose of 0 is.
-        labels: The column of cell types, if fates are to be compared.
-        **settings: The other arguments of `fit`.
-    """
     with respelling(""):
         parts, reference = conditions(data, by, reference, labels)
     # The comparison repeats them, each under its condition's name.
     with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
-        analyses = {name: Analysis(x, fit(x, **settings), labels) for name, x in parts.items()}
+        analyses = {name: Analysis(x, fit(x), labels) for name, x in parts.items()}
         comparison = Comparison.of(data, analyses, reference)
     comparison.warnings[:0] = [*label_doubts(data, by), *_left_out(data, by, parts)]
     warn_of(comparison.warnings)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from ctotflow.energy import energy_distance, energy_noise
+from ctotflow.clouds.energy import energy_distance, energy_noise
 from ctotflow.errors import warn_of
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.landmarks import Landmarks

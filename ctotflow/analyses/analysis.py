@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ctotflow.analyses import genes as gene_tables
+from ctotflow.analyses.embedding import Embedding
 from ctotflow.analyses.fates import DEAD_END
 from ctotflow.analyses.transitions import Steps
 from ctotflow.analyses.unlabelled import among_all
-from ctotflow.arrays import Floats, Ints
-from ctotflow.biology import genes as gene_tables
-from ctotflow.biology.embedding import Embedding
+from ctotflow.clouds.sampling import FITTED_POINTS, fair_rows, means_by
 from ctotflow.errors import InputError, warn_of
-from ctotflow.names import find
 from ctotflow.reading import extras
 from ctotflow.reading.labels import label_for
 from ctotflow.reading.observations import Observations, in_input_order
-from ctotflow.sampling import FITTED_POINTS, fair_rows, means_by
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.names import find
 
 if TYPE_CHECKING:
     from ctotflow.flow import Flow

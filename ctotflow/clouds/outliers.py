@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
+from ctotflow.utils.arrays import Floats, Ints
 
 # In units of the other rows' reach. Beyond the first, a value outweighs a thousand rows. Beyond
 # the second it is no measurement, and the other rows would be lost to rounding.

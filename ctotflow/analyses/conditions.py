@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from ctotflow.arrays import Floats
+from ctotflow.analyses.analysis import Analysis
 from ctotflow.auto.inference import TimeInference
-from ctotflow.biology.analysis import Analysis
+from ctotflow.clouds.sampling import random_rows
 from ctotflow.reading.extras import row_names
 from ctotflow.reading.observations import Observations
-from ctotflow.sampling import random_rows
 from ctotflow.snapshots import Snapshots, by_snapshot
+from ctotflow.utils.arrays import Floats
 
 RESAMPLES, ENDS = 400, (0.025, 0.975)
 # A snapshot counts for the whole lag if its state lies within this share of a step of the clock's.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from ctotflow.arrays import Floats
-from ctotflow.neighbours import NEIGHBOURS, nearest
+from ctotflow.clouds.neighbours import NEIGHBOURS, nearest
+from ctotflow.utils.arrays import Floats
 
 # A slope needs more neighbours than a place does.
 SLOPE_NEIGHBOURS = 30

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctotflow.arrays import Floats, Ints
+from ctotflow.utils.arrays import Floats, Ints
 
 FITTED_POINTS = 10_000
 FEWEST_PER_SNAPSHOT = 100

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctotflow.snapshots import Snapshots
-from ctotflow.units import Frame
+from ctotflow.transforms.units import Frame
 
 
 def unit_sized(data: Snapshots) -> tuple[Snapshots, Frame]:

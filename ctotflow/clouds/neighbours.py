@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.neighbors import NearestNeighbors
 
-from ctotflow.arrays import Floats, Ints
+from ctotflow.utils.arrays import Floats, Ints
 
 NEIGHBOURS = 10
 # Beyond this many dimensions, a tree is slower than comparing all pairs.

@@ -2,25 +2,23 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.auto.estimate import estimate_times
 from ctotflow.baselines import plain
-from ctotflow.energy import energy_distance, energy_noise
+from ctotflow.clouds.energy import energy_distance, energy_noise
+from ctotflow.clouds.sampling import in_proportion
+from ctotflow.clouds.scaling import unit_sized
 from ctotflow.errors import ReliabilityWarning, warn_of
 from ctotflow.evaluation.scoring import instants
 from ctotflow.flow import Flow
-from ctotflow.runner.fit import fit
-from ctotflow.sampling import in_proportion
-from ctotflow.scaling import unit_sized
 from ctotflow.snapshots import Snapshots, by_snapshot, check_snapshots
-from ctotflow.units import Frame
+from ctotflow.transforms.units import Frame
+from ctotflow.utils.arrays import Floats, Ints
 
 OURS, UNMOVED = "ctotflow", "unmoved"
 MOST_FOLDS, COMPARED_POINTS, FEWEST_POINTS = 3, 1_500, 8
@@ -36,25 +34,11 @@ class _Trial(NamedTuple):
     verdict: str
 
 
-def check(
-    data: Snapshots, model: str | None = None, seed: int = 0, **settings: Any
-) -> pd.DataFrame:
-    """Hide part of what is known of ``data``, and see how well it is recovered.
-
-    ``order`` pools neighbouring snapshots, and scores the share of their pairs of points that
-    `estimate_times` puts in the right order. ``left-out snapshot`` fits without each of up to three
-    inner snapshots, and predicts it. Both need three snapshots. With two, ``held-out points`` are
-    carried from the first to the second. The other arguments are those of `fit`.
-
-    Returns:
-        A row for each ``test`` and ``method``, with its ``score``, the ``measure``, and for our
-        own rows a ``verdict``. ``attrs["verdict"]`` joins those in one line.
-    """
+def tried(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> pd.DataFrame:
     check_snapshots(data)
     doubts = _doubts(data)
     data, rng = unit_sized(data)[0], np.random.default_rng(0)
     data = _part(data, {j: rng.permutation(size) for j, size in enumerate(data.sizes)})
-    fitted = partial(fit, model=model, seed=seed, **settings)
     # What is doubtful in data that we have cut is no news of the user's.
     with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
         trials = list(_trials(data, fitted))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, make_interp_spline
 
-from ctotflow.arrays import Floats
+from ctotflow.utils.arrays import Floats
 
 # No interval or gap lasts longer on an even clock than this many median intervals.
 MOST_UNEVEN = 3

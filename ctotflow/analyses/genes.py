@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
 
-from ctotflow.arrays import Floats, Ints
 from ctotflow.errors import InputError
-from ctotflow.names import find, listed
 from ctotflow.reading.extras import Expression
+from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.names import find, listed
 
 # Cells of like time are a snapshot's, in up to this many bins, which hold at least so many.
 MOST_BINS, FEWEST_PER_BIN = 10, 40

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from ctotflow.errors import InputError
-from ctotflow.names import listed
+from ctotflow.utils.names import listed
 
 CONTROL = r"controls?|ctrl|ctl|cntrl|ctr"
 UNTREATED = (

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from ctotflow.arrays import Floats
+from ctotflow.utils.arrays import Floats
 
 
 def energy_distance(x: Floats, y: Floats, weights: Floats | None = None) -> float:

@@ -1,1 +1,0 @@
-"""What a biologist asks of a fit to their own file: fates, genes, embeddings and conditions."""

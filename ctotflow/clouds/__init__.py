@@ -1,0 +1,1 @@
+"""Statistics of point clouds, and samples of them."""

@@ -1,0 +1,69 @@
+"""The import paths of earlier releases, which users' code and saved configs name."""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+# Under each module of today, the names that it had.
+FORMER_NAMES = {
+    "analyses.analysis": "biology.analysis",
+    "analyses.conditions": "biology.conditions",
+    "analyses.embedding": "biology.embedding",
+    "analyses.genes": "biology.genes",
+    "auto.method": "dynamics.auto",
+    "clouds.energy": "energy",
+    "clouds.neighbours": "neighbours",
+    "clouds.outliers": "outliers",
+    "clouds.sampling": "sampling",
+    "clouds.scaling": "scaling",
+    "flow": "dynamics.flow",
+    "model.fields": "dynamics.fields",
+    "model.goodness": "analyses.goodness",
+    "model.networks": "dynamics.networks",
+    "runner.refits": "runner.conditions runner.trials",
+    "step1_times.labels": "labels",
+    "step2_population.pairs": "dynamics.pairs",
+    "step3_field.couplings": "dynamics.couplings",
+    "step3_field.flow_matching": "dynamics.flow_matching",
+    "step3_field.method": "dynamics.method",
+    "step3_field.paths": "dynamics.paths",
+    "step3_field.trainer": "dynamics.trainer",
+    "transforms.normalization": "normalization",
+    "transforms.origin": "origin",
+    "transforms.units": "units",
+    "utils.arrays": "arrays",
+    "utils.checks": "checks",
+    "utils.files": "files",
+    "utils.machine": "machine",
+    "utils.names": "names",
+}
+MOVED = {
+    f"ctotflow.{old}": f"ctotflow.{new}"
+    for new, names in FORMER_NAMES.items()
+    for old in names.split()
+}
+DISSOLVED = ("ctotflow.biology", "ctotflow.dynamics")
+
+
+class OldPaths(MetaPathFinder, Loader):
+    """An old name gives today's very module, so that classes stay the same objects."""
+
+    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        is_package = name in DISSOLVED
+        return (
+            ModuleSpec(name, self, is_package=is_package) if is_package or name in MOVED else None
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        name = module.__name__
+        if name in DISSOLVED:
+            for old in (old for old in MOVED if old.startswith(f"{name}.")):
+                import_module(old)
+        else:
+            sys.modules[name] = import_module(MOVED[name])
+
+
+def keep_old_paths() -> None:
+    sys.meta_path.append(OldPaths())

@@ -1,0 +1,49 @@
+"""Moving the stored runs of earlier releases under today's keys."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ctotflow.datasets.editions import Edition
+    from ctotflow.studies.store import Entry, Records
+
+# Format 1 kept no checksum. The project's own runs on typhoons are those of these commits.
+COMMITS_ON_2019 = {
+    "076e3e3612", "096493496e", "1b5cec419e", "1faaf987a4", "55581f9484", "ba61561073",
+}  # fmt: skip
+
+
+def from_format_1(
+    path: Path, header: dict[str, Any], records: "Records", entry: "Entry", of_2019: "Edition"
+) -> None:
+    """Runs of unknown data are taken to be of ``entry``'s. A kill leaves the old file to redo."""
+    if not header:
+        return
+    homes = dict.fromkeys(records, entry)
+    if json.loads(entry.identity)["settings"]["dataset"]["_target_"] == "typhoon":
+        is_2019 = entry.edition.checksum == of_2019.checksum
+        ours = entry if is_2019 else replace(entry, edition=of_2019)
+        homes |= {key: ours for key, row in records.items() if row.commit in COMMITS_ON_2019}
+    for home in set(homes.values()):
+        with home.lock():
+            home.adopt(header["versions"], [records[key] for key in homes if homes[key] == home])
+    _hand_over(path, entry)
+
+
+def from_key_without_code(old: "Entry", entry: "Entry", code: Iterable[Path]) -> None:
+    """Keys once left out a user's code. Runs that are newer than all of it are taken to be its."""
+    if old.path.exists() and all(f.stat().st_mtime < old.path.stat().st_mtime for f in code):
+        with entry.lock():
+            entry.adopt(old.versions(), old.records().values())
+        _hand_over(old.path, entry)
+
+
+def _hand_over(path: Path, entry: "Entry") -> None:
+    with entry.lock():
+        for model in (entry.folder / ".models" / path.stem).glob("*.npz"):
+            entry.models.mkdir(parents=True, exist_ok=True)
+            model.replace(entry.models / model.name)
+        path.unlink(missing_ok=True)
