@@ -4,5 +4,6 @@ import sys
 
 from ctotflow.cli import main
 
+# Hydra's tab completion serves only a script that has the words "@hydra.main" in it.
 if __name__ == "__main__":
     main(["run", *sys.argv[1:]])

@@ -1,7 +1,8 @@
 """The input of every method: point clouds, each pooled over a time interval."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -128,6 +129,19 @@ class Snapshots:
 def by_snapshot(data: Snapshots, values: np.ndarray) -> list[np.ndarray]:
     """Part values that are in the order of ``data.pooled``."""
     return np.split(values, np.cumsum(data.sizes)[:-1])
+
+
+def part_of(data: Snapshots, is_kept: np.ndarray) -> Snapshots:
+    """Some pooled points of every snapshot, with all else that is known of them."""
+    part = Snapshots(
+        [x[own] for x, own in zip(data.points, by_snapshot(data, is_kept), strict=True)],
+        data.intervals,
+        inverse_cdf=[partial(data.quantile_times, j) for j in range(len(data))],
+        masses=data.masses,
+        growth_prior=None if data.growth_prior is None else data.growth_prior[is_kept],
+    )
+    part.origin = data.origin and replace(data.origin, rows=data.origin.rows[is_kept])
+    return part
 
 
 def check_snapshots(data: object) -> None:

@@ -8,7 +8,7 @@ views: [table, gallery]
 metrics: [wasserstein]
 digits: 3
 vary: dataset.seed
-across: 6
+across: 7
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped
@@ -21,6 +21,7 @@ rows:
   ctot_ode: {published: 0.31±0.05 0.43±0.11 0.23±0.05 0.64±0.04 0.94±0.11 0.35±0.05}
   ot_cfm: {}
   ot_cfm_midpoint: {}
+  gaussian_ot: {}
   ctot_auto_sde: {}
   oracle: {}
 claims:

@@ -13,7 +13,7 @@ columns:
   Y-shaped: dataset=y_shaped dataset.seed=20
   Arch: dataset=arch dataset.seed=20
 rows:
-  ctot_auto_ode: {set: model.steps=1}
+  ctot_auto_ode: {set: model.steps=1, budget: paper}  # its times need no training
 claims:
   - {text: Spearman is over 0.99 in every run., metric: spearman, every_run: true, above: {value: 0.99}}
   - {text: The intervals cover over 85% of true times., above: {value: 0.85}}

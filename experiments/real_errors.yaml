@@ -17,7 +17,7 @@ columns:
 averages:
   Mean: [worm, semrau, guo, eb5, eb50, emt]
 rows:
-  ctot_auto_ode: {label: ctot_auto, group: inferred, set: model.steps=1}
+  ctot_auto_ode: {label: ctot_auto, group: inferred, set: model.steps=1, budget: paper}  # its times need no training
   ridge: {label: Ridge regression, group: inferred, measure: ridge, seeds: 1}
   ctot_ode: {label: "The paper's Step 1", group: inferred, measure: labels}
   ceiling: {label: Trees on true times, measure: ceiling, seeds: 1}

@@ -19,7 +19,7 @@ columns:
 averages:
   Mean: [worm, semrau, guo, eb5, eb50, emt]
 rows:
-  ctot_auto_ode: {label: ctot_auto, group: inferred, set: model.steps=1}
+  ctot_auto_ode: {label: ctot_auto, group: inferred, set: model.steps=1, budget: paper}  # its times need no training
   ridge: {label: Ridge regression, group: inferred, measure: ridge, seeds: 1}
   sceptic:
     label: Sceptic 0.4.1†

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 from joblib import Parallel, delayed
 
-from ctotflow.studies import definition, grid
+from ctotflow.studies import definition, grid, work
 from ctotflow.studies.catalogue import Catalogue
 from ctotflow.studies.tasks import Task
 
@@ -60,7 +60,7 @@ def repeat(sample: Sample) -> list[dict[str, object]]:
         return [{"run": place, "verdict": "not stored"}]
     with tempfile.TemporaryDirectory() as folder:
         entry = replace(cell.entry, folder=Path(folder))
-        Task(entry, cell.overrides, {key}).run()
+        work.run(Task(entry, cell.overrides, {key}))
         found = entry.records()[key].metrics
     rows: list[dict[str, object]] = []
     for metric, value in stored.metrics.items():
@@ -79,7 +79,7 @@ def main() -> None:
     if (table["verdict"] != "same").any():
         sys.exit(
             "The stored runs are not what the code gives. If that is intended, raise the part's "
-            "number in ctotflow/studies/identity.py, and run `make tables figures`."
+            "number in ctotflow/runner/identity.py, and run `make tables figures`."
         )
 
 

@@ -11,7 +11,8 @@ from omegaconf import OmegaConf
 
 from ctotflow.datasets.editions import ARCHIVE_2019
 from ctotflow.errors import InputError
-from ctotflow.studies import definition, grid, identity, launch
+from ctotflow.runner import identity
+from ctotflow.studies import definition, grid, launch
 from ctotflow.studies.catalogue import Catalogue
 from ctotflow.studies.store import Seeds
 from scripts import repeat

@@ -17,6 +17,8 @@ learning_rate: 3.0e-3
 anneal: true  # lower the learning rate steadily to 0
 weight_decay: 0.0
 gradient_clip: 0.1
+network: null
+optimizer: null
 
 method:
   _target_: ctotflow.auto.method.AutoFlow

@@ -12,6 +12,8 @@ learning_rate: 3.0e-3
 anneal: true
 weight_decay: 0.0
 gradient_clip: 0.1
+network: null
+optimizer: null
 
 method:
   _target_: ctotflow.baselines.UnbalancedFlow

@@ -15,7 +15,7 @@ from ctotflow.auto.tracking import track
 from ctotflow.errors import NumericalError, warn_of
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
-from ctotflow.model.fields import MlpField
+from ctotflow.model.fields import Field, MlpField
 from ctotflow.model.goodness import with_goodness
 from ctotflow.model.parts import Model
 from ctotflow.snapshots import Snapshots
@@ -23,8 +23,8 @@ from ctotflow.step2_population.pairs import Pairs
 from ctotflow.step3_field.flow_matching import Training
 from ctotflow.step3_field.method import Method, divergence
 from ctotflow.step3_field.rates import with_growth
-from ctotflow.step3_field.trainer import one_torch_thread
 from ctotflow.utils.checks import check_choice, check_positive
+from ctotflow.utils.machine import one_torch_thread
 
 # Pairs may overhang the span by this share of the stride, and are then cut short. Otherwise the
 # first and last moments would be seen only from afar.
@@ -62,7 +62,13 @@ class AutoFlow(Training, Method):
             warn_of(timing.diagnostics["warnings"])
             population, descents = timing.population(), growth and growth.descents(points)
         training = replace(self, path=self.path.scaled(population.noise_scale))
-        learned = training.learn(_Strides(population).sample, data.dimension, seeds)
+        coordinates = Coordinates(data.dimension, inference.frame)
+
+        def draft(network: Field) -> Model:
+            dynamics, times = Dynamics(network, inference.clock), timing.per_point.times
+            return Model(dynamics, coordinates, times, data.span, np.empty(0), True)
+
+        learned = training.learn(_Strides(population).sample, data.dimension, seeds, draft)
         landmarks, judges = inference.landmarks(timing), inference.judges(timing)
         for seed, (network, losses) in zip(seeds, learned, strict=True):
             if error := divergence(losses):
@@ -81,7 +87,7 @@ class AutoFlow(Training, Method):
                 continue
             yield Model(
                 dynamics,
-                Coordinates(data.dimension, inference.frame),
+                coordinates,
                 span=data.span,
                 losses=losses,
                 infers_times=True,

@@ -1,7 +1,7 @@
 """A field whose paths cannot leave the data."""
 
 from bisect import bisect
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -41,8 +41,9 @@ class TetheredField(MlpField, kind="tethered_mlp"):
         times: list[float],
         strength: float,
         axes: int = 10,
+        network: dict[str, Any] | None = None,
     ) -> None:
-        super().__init__(dimension, diffusion, width, depth)
+        super().__init__(dimension, diffusion, width, depth, network)
         self.settings |= {"times": times, "strength": strength, "axes": axes}
         self.times, self.strength = times, strength
         self.register_buffer("anchors", torch.zeros(len(times), ANCHORS, min(dimension, axes)))

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -16,9 +16,13 @@ from ctotflow.model.fields import Field
 from ctotflow.model.parts import Model
 from ctotflow.snapshots import Snapshots
 from ctotflow.step3_field.method import Method, divergence, warn_of_scale
+from ctotflow.step3_field.setup import training_of
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.checks import MOST_STEPS, check_positive, check_whole
 from ctotflow.utils.machine import torch_device
+
+# The batches of an epoch. At the paper's budget, each takes seconds.
+EPOCH = 10
 
 
 @dataclass(frozen=True)
@@ -47,14 +51,19 @@ class Baseline(Method):
         warn_of_scale(data)
         instants = data.intervals[:, 0]
         knots, span = data.clock.to_model(instants).tolist(), (data.span[0], float(instants[-1]))
+
+        def as_model(field: Field) -> Model:
+            dynamics, times = Dynamics(field, data.clock), instants[data.membership]
+            return Model(dynamics, Coordinates(data.dimension), times, span, np.empty(0), False)
+
         for seed in seeds:
             try:
-                field, losses = self.learn(data.points, knots, np.random.default_rng(seed))
+                with training_of([seed], as_model):
+                    field, losses = self.learn(data.points, knots, np.random.default_rng(seed))
             except NumericalError as error:
                 yield error
             else:
-                dynamics, times = Dynamics(field, data.clock), instants[data.membership]
-                yield Model(dynamics, Coordinates(data.dimension), times, span, losses, False)
+                yield replace(as_model(field), losses=losses)
 
     def draw(self, clouds: Sequence[Floats], rng: np.random.Generator) -> Tensor:
         """A batch from each cloud, with replacement, of shape (clouds, batch_size, d)."""

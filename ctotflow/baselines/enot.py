@@ -12,13 +12,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
-from ctotflow.baselines.baseline import Baseline, as_tensor, checked_losses, progress
+from ctotflow.baselines.baseline import EPOCH, Baseline, as_tensor, checked_losses, progress
 from ctotflow.model.fields import PiecewiseField
 from ctotflow.model.networks import Mlp, Networks, forward
+from ctotflow.step3_field.progress import Resumable
+from ctotflow.step3_field.setup import current_setup
 from ctotflow.step3_field.trainer import train
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.checks import MOST_STEPS, check_positive, check_whole
@@ -82,13 +83,18 @@ class Enot(Baseline):
             return Round(torch.stack(starts), as_tensor(deviations * noise), targets)
 
         game = Game(field.mlp, len(durations), self.learning_rate, rng)
-        rounds = (new_round() for _ in progress(self.steps, "Training"))
-        train(game, rounds, torch_device(self.accelerator))
-        field.weights = torch.stack([game.drift.weights, game.reverse.weights])
-        return field, checked_losses(game.values, should_fall=False)
+        steps = current_setup().batches(self.steps, EPOCH)
+        rounds = (new_round() for _ in progress(steps, "Training"))
+
+        def updated() -> list[EntropicField]:
+            field.weights = torch.stack([game.drift.weights, game.reverse.weights])
+            return [field]
+
+        train(game, rounds, torch_device(self.accelerator), epoch=EPOCH, fields=updated)
+        return updated()[0], checked_losses(game.losses, should_fall=False)
 
 
-class Game(pl.LightningModule):
+class Game(Resumable):
     """The drift against the potential, for all the pieces at once.
 
     ENOT has no way back in time. So a third network regresses each step of the simulated paths
@@ -105,7 +111,7 @@ class Game(pl.LightningModule):
             for shape in (mlp, mlp, Mlp(mlp.outputs, 1, mlp.width, mlp.depth))
         )
         self.learning_rate = learning_rate
-        self.values: list[float] = []
+        self.losses: list[float] = []
 
     def configure_optimizers(self) -> list[torch.optim.Optimizer]:
         players = (
@@ -115,16 +121,16 @@ class Game(pl.LightningModule):
         return [torch.optim.Adam(weights, self.learning_rate, fused=True) for weights in players]
 
     def training_step(self, draws: Round) -> None:
-        of_drift, of_others = self.trainer.optimizers
+        of_drift, of_others = self.optimizers()  # type: ignore[attr-defined]
         for start, noise in zip(draws.starts[:-1], draws.noise[:-1], strict=True):
             path, energy = self.simulate(start, noise)
-            _descend(of_drift, energy - self.height(path[-1]))
+            self.descend_on(energy - self.height(path[-1]), of_drift)
         with torch.no_grad():
             path, energy = self.simulate(draws.starts[-1], draws.noise[-1])
         gain = self.height(draws.targets) - self.height(path[-1])
-        _descend(of_others, self.reversal_error(torch.stack(path, dim=1)) - gain)
-        self.values.append((energy + gain).item())
-        self.trainer.should_stop = not math.isfinite(self.values[-1])
+        self.descend_on(self.reversal_error(torch.stack(path, dim=1)) - gain, of_others)
+        self.losses.append((energy + gain).item())
+        self.trainer.should_stop = not math.isfinite(self.losses[-1])
 
     def simulate(self, x: Tensor, noise: Tensor) -> tuple[list[Tensor], Tensor]:
         """Euler–Maruyama's states, and the mean of ‖f‖²/d along them."""
@@ -144,9 +150,3 @@ class Game(pl.LightningModule):
         inputs = torch.cat([ends, shares.expand(*ends.shape[:-1], 1)], dim=-1)
         velocities = paths.diff(dim=1) * steps
         return (self.reverse(inputs.flatten(1, 2)) - velocities.flatten(1, 2)).square().mean()
-
-
-def _descend(optimizer: torch.optim.Optimizer, loss: Tensor) -> None:
-    optimizer.zero_grad()
-    loss.backward(inputs=optimizer.param_groups[0]["params"])
-    optimizer.step()

@@ -21,14 +21,13 @@ from ctotflow.baselines.baseline import Baseline, as_tensor
 from ctotflow.baselines.geometry import Geometry, Metric
 from ctotflow.baselines.stage import Stage
 from ctotflow.errors import InputError
-from ctotflow.model.fields import MlpField
+from ctotflow.model.fields import Field, MlpField
 from ctotflow.model.networks import Mlp, Networks
 from ctotflow.step2_population.pairs import Pairs
-from ctotflow.step3_field.couplings import COUPLINGS
-from ctotflow.step3_field.trainer import one_torch_thread
+from ctotflow.step3_field.couplings import Coupling, as_coupling
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.checks import check_choice, check_positive, check_whole
-from ctotflow.utils.machine import torch_device
+from ctotflow.utils.machine import one_torch_thread, torch_device
 
 EPOCHS_PER_FLOW_CHECK = 10
 LEAST_VALIDATION_BATCHES = 4
@@ -62,7 +61,7 @@ class MetricFlowMatching(Baseline):
 
     metric: str
     geometries: Mapping[str, Geometry]
-    coupling: str
+    coupling: str | Coupling
     sigma: float
     epochs: int
     patience: int
@@ -72,7 +71,7 @@ class MetricFlowMatching(Baseline):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("metric", self.metric, self.geometries)
-        check_choice("coupling", self.coupling, COUPLINGS)
+        as_coupling(self.coupling)
         check_whole("epochs", self.epochs)
         check_whole("patience", self.patience)
         check_positive("geopath_learning_rate", self.geopath_learning_rate)
@@ -117,7 +116,7 @@ class MetricFlowMatching(Baseline):
             side.reshape(-1, *drawn.shape[2:]) for side in (drawn[:, :-1], drawn[:, 1:])
         )
         pairs = Pairs(before, after, np.tile(knots[:-1], steps), np.tile(np.diff(knots), steps))
-        pairs = COUPLINGS[self.coupling](pairs, rng)
+        pairs = as_coupling(self.coupling)(pairs, rng)
         share, noise = rng.random((len(before), size, 1)), rng.normal(0, self.sigma, before.shape)
         timing = (np.broadcast_to(t[:, None, None], share.shape) for t in pairs[2:])
         parts = (as_tensor(part).split(segments) for part in (*pairs[:2], share, noise, *timing))
@@ -155,6 +154,10 @@ class MetricFlowMatching(Baseline):
             inputs = torch.cat([x, legs.start + legs.share * legs.duration], dim=-1)
             return (velocity(inputs.flatten(0, 1)[None]).view_as(u) - u).square().mean()
 
+        def updated() -> list[Field]:
+            field.weights = velocity.weights
+            return [field]
+
         optimizer = torch.optim.AdamW(
             velocity.parameters(), self.learning_rate, weight_decay=self.weight_decay, fused=True
         )
@@ -164,6 +167,7 @@ class MetricFlowMatching(Baseline):
             lambda: [legs for _ in range(together) for legs in epoch()],
             self.epochs // together,
             validation.before.device,
+            updated,
         )
-        field.weights = velocity.weights
+        updated()
         return field, losses

@@ -5,22 +5,25 @@ from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
-import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
 from ctotflow.baselines.baseline import checked_losses, progress
+from ctotflow.model.fields import Field
+from ctotflow.step3_field.progress import Resumable
 from ctotflow.step3_field.trainer import train
 from ctotflow.utils.arrays import Floats
 
 
-class Stage(pl.LightningModule):
+class Stage(Resumable):
     """Fits ``network`` to ``loss``. One Lightning batch holds the steps between two validations.
 
     Args:
         validation: One batch that never changes, so that its loss falls only by learning.
         patience: Stop after this many validations in a row without a new best.
     """
+
+    kept = ("losses", "checks", "best")
 
     def __init__(
         self,
@@ -39,11 +42,20 @@ class Stage(pl.LightningModule):
         self.best = deepcopy(network.state_dict())
 
     def run(
-        self, name: str, batches: Callable[[], list[Any]], rounds: int, device: torch.device
+        self,
+        name: str,
+        batches: Callable[[], list[Any]],
+        rounds: int,
+        device: torch.device,
+        fields: Callable[[], list[Field]] | None = None,
     ) -> Floats:
-        """Train on at most ``rounds`` lists of batches, and return the loss at each step."""
+        """Train on at most ``rounds`` lists of batches, and return the loss at each step.
+
+        Only the stage that trains the field itself has ``fields``, as `train` takes them.
+        """
         self.validation = self.transfer_batch_to_device(self.validation, device, 0)
-        train(self, (batches() for _ in progress(rounds, name, "round")), device)
+        stream = (batches() for _ in progress(rounds, name, "round"))
+        train(self, stream, device, epoch=1, fields=fields, is_auxiliary=not fields)
         return checked_losses(self.losses)
 
     def restore_best(self) -> None:
@@ -54,10 +66,8 @@ class Stage(pl.LightningModule):
 
     def training_step(self, batches: list[Any]) -> None:
         for batch in batches:
-            self.optimizer.zero_grad()
             loss = self.loss(batch)
-            loss.backward()
-            self.optimizer.step()
+            self.descend_on(loss, self.optimizers())
             self.losses.append(loss.item())
         with torch.no_grad():
             check = self.loss(self.validation).item()

@@ -8,19 +8,20 @@ point of snapshot j back to snapshot j−1, or to the standard normal base if j 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pytorch_lightning as pl
 import torch
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torchdiffeq import odeint, odeint_adjoint
 
-from ctotflow.baselines.baseline import Baseline, as_tensor, checked_losses, progress
+from ctotflow.baselines.baseline import EPOCH, Baseline, as_tensor, checked_losses, progress
 from ctotflow.errors import NumericalError
 from ctotflow.model.fields import PiecewiseField
+from ctotflow.step3_field.progress import Resumable
+from ctotflow.step3_field.setup import current_setup
 from ctotflow.step3_field.trainer import train
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.checks import MOST_STEPS, check_positive, check_whole
@@ -124,10 +125,14 @@ class TrajectoryNet(Baseline):
             noise = as_tensor(rng.normal(0, self.sigma, points.shape))
             return Batch(points + noise, rng.uniform(1e-3, 1))
 
-        likelihood = Likelihood(field, self, as_tensor(np.concatenate(clouds)))
-        batches = (new_batch() for _ in progress(self.steps, "Training"))
+        steps = current_setup().batches(self.steps, EPOCH)
+        likelihood = Likelihood(
+            field, replace(self, steps=steps), as_tensor(np.concatenate(clouds))
+        )
+        batches = (new_batch() for _ in progress(steps, "Training"))
         try:
-            train(likelihood, batches, torch_device(self.accelerator))
+            device = torch_device(self.accelerator)
+            train(likelihood, batches, device, epoch=EPOCH, fields=lambda: [field])
         except AssertionError as error:  # how torchdiffeq reports that it cannot go on
             raise NumericalError(
                 "Training diverged: the ODE became too stiff to solve. Lower learning_rate."
@@ -135,7 +140,7 @@ class TrajectoryNet(Baseline):
         return field.requires_grad_(False), checked_losses(likelihood.losses)
 
 
-class Likelihood(pl.LightningModule):
+class Likelihood(Resumable):
     """Minimises the mean over snapshots of the negative log-likelihood."""
 
     data: Tensor

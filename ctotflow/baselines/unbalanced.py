@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from ctotflow.errors import NumericalError
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
+from ctotflow.model.fields import Field
 from ctotflow.model.parts import Model
 from ctotflow.snapshots import Snapshots
 from ctotflow.step2_population.descents import Descents
@@ -57,9 +58,12 @@ class UnbalancedFlow(Training, Method):
                 descents.before[rows, None], descents.after[rows, None], start, end - start
             )
 
-        for seed, (field, losses) in zip(
-            seeds, self.learn(sample, data.dimension, seeds), strict=True
-        ):
+        def as_model(field: Field) -> Model:
+            dynamics, coordinates = Dynamics(field, data.clock), Coordinates(data.dimension)
+            return Model(dynamics, coordinates, times, data.span, np.empty(0), False)
+
+        learned = self.learn(sample, data.dimension, seeds, as_model)
+        for seed, (field, losses) in zip(seeds, learned, strict=True):
             try:
                 if error := divergence(losses):
                     raise error
@@ -69,7 +73,7 @@ class UnbalancedFlow(Training, Method):
             except NumericalError as failure:
                 yield failure
                 continue
-            model = Model(dynamics, Coordinates(data.dimension), times, data.span, losses, False)
+            model = replace(as_model(field), dynamics=dynamics, losses=losses)
             facts = {"growth": "relative" if data.masses is None else "absolute"}
             yield replace(model, growth_rate=dynamics.rate(data.pooled, times), diagnostics=facts)
 

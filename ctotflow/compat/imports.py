@@ -22,6 +22,7 @@ FORMER_NAMES = {
     "model.fields": "dynamics.fields",
     "model.goodness": "analyses.goodness",
     "model.networks": "dynamics.networks",
+    "runner.identity": "studies.identity",
     "runner.refits": "runner.conditions runner.trials",
     "step1_times.labels": "labels",
     "step2_population.pairs": "dynamics.pairs",

@@ -1,6 +1,5 @@
 """Moving the stored runs of earlier releases under today's keys."""
 
-import json
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +22,7 @@ def from_format_1(
     if not header:
         return
     homes = dict.fromkeys(records, entry)
-    if json.loads(entry.identity)["settings"]["dataset"]["_target_"] == "typhoon":
+    if entry.settings["dataset"]["_target_"] == "typhoon":
         is_2019 = entry.edition.checksum == of_2019.checksum
         ours = entry if is_2019 else replace(entry, edition=of_2019)
         homes |= {key: ours for key, row in records.items() if row.commit in COMMITS_ON_2019}

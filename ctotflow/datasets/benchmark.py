@@ -1,6 +1,6 @@
 """A dataset with its ground truth."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -42,6 +42,8 @@ class GroundTruth:
         left_out: The time of a snapshot that was left out. ``marginals`` are then the snapshot
             before it, and itself.
         census: For a population that grows. It gives the times of ``marginals``.
+        validation: Points of each training snapshot that were held out, to choose settings by.
+        metrics: A user's own measures between a simulated cloud and its test points.
     """
 
     marginals: Sequence[Floats]
@@ -50,6 +52,8 @@ class GroundTruth:
     by_snapshot: bool = False
     left_out: float | None = None
     census: Census | None = None
+    validation: Sequence[Floats] = ()
+    metrics: Mapping[str, Callable[[Floats, Floats], float]] = field(default_factory=dict)
 
     @property
     def is_pooled(self) -> bool:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -60,9 +61,12 @@ def at_hand(settings: Mapping[str, Any], load: Callable[[], Benchmark]) -> Editi
             paths = paths_of(settings)
             digest, names = checksum(paths), ", ".join(Path(path).name for path in paths)
             return Edition(digest, f"The data are {names}, with the SHA-256 {digest[:10]}….")
-        return Edition(_digest(load()))
     except (OSError, InputError):
         return None
+    # The runs themselves report what is wrong with a user's loader.
+    with suppress(Exception):
+        return Edition(digest_of(load()))
+    return None
 
 
 def archive(digest: str, tracks: int | None = None) -> Edition:
@@ -80,7 +84,7 @@ def paths_of(settings: Mapping[str, Any]) -> list[str]:
     return list(map(str, path if isinstance(path, list) else [path]))
 
 
-def _digest(benchmark: Benchmark) -> str:
+def digest_of(benchmark: Benchmark) -> str:
     data, truth, digest = benchmark.snapshots, benchmark.truth, hashlib.sha256()
     for part in (*data.points, data.intervals, *truth.marginals, truth.times, truth.paths):
         digest.update(b"" if part is None else np.asarray(part, dtype=np.float64).tobytes())

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
+from ctotflow.datasets.holding import MOST_TEST_POINTS, TEST_SHARE
 from ctotflow.errors import InputError
 from ctotflow.reading.observations import Observations, announce, coordinates_of
 from ctotflow.reading.parsing import Options, parse
 from ctotflow.reading.remedies import respelling
 from ctotflow.utils.checks import check_whole
-
-TEST_SHARE, MOST_TEST_POINTS = 0.3, 1_000
 
 
 def own_file(

@@ -1,1 +1,15 @@
-"""Scoring a flow against a benchmark's ground truth."""
+"""Metrics, and the ways of measuring a method.
+
+The names of the measures stand here, so that a table can be planned without loading torch.
+"""
+
+PROTOCOL_NAMES = (
+    "true_start",
+    "first_snapshot",
+    "estimated_start",
+    "held_out",
+    "label_accuracy",
+    "carried_spread",
+)
+STEP_ONE_NAMES = ("labels", "cost", "against_milp")
+REFERENCE_NAMES = ("midpoints", "ridge", "sceptic", "ceiling", "unmoved", "straight_lines")

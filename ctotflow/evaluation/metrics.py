@@ -1,5 +1,8 @@
 """Measures of error."""
 
+from collections.abc import Iterable
+from itertools import repeat
+
 import numpy as np
 from dtaidistance import dtw_ndim
 from scipy import stats
@@ -8,7 +11,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from ctotflow.clouds.energy import energy_distance
-from ctotflow.datasets import Benchmark
+from ctotflow.clouds.sampling import in_proportion
+from ctotflow.datasets import Benchmark, GroundTruth
+from ctotflow.errors import OwnCodeError, blaming
 from ctotflow.transport.distances import wasserstein
 from ctotflow.utils.arrays import Floats, Ints
 
@@ -70,6 +75,28 @@ def cloud_scores(
         "wasserstein": wasserstein(predicted, observed, weights),
         "energy": energy_distance(predicted, observed, weights),
     }
+
+
+def own_scores(
+    truth: GroundTruth,
+    clouds: Iterable[Floats],
+    tests: Iterable[Floats],
+    weights: Iterable[Floats | None] | None = None,
+) -> dict[str, float]:
+    """The mean of each of a user's metrics. A weighted cloud is resampled for them."""
+    pairs = [
+        (x if masses is None else x[in_proportion(masses, len(x))], y)
+        for x, y, masses in zip(clouds, tests, repeat(None) if weights is None else weights)  # noqa: B905
+    ]
+    scores = {}
+    for name, metric in truth.metrics.items():
+        with blaming(f"The metric {name}"):
+            values = [metric(x.copy(), y.copy()) for x, y in pairs]
+            if wrong := [v for v in values if np.shape(v) or not np.isfinite(float(v))]:
+                found = f"the shape {np.shape(wrong[0])}" if np.shape(wrong[0]) else wrong[0]
+                raise OwnCodeError(f"The metric {name} returned {found}, and not a finite number.")
+            scores[name] = float(np.mean(list(map(float, values))))
+    return scores
 
 
 def times_from_paths(points: Floats, paths: Floats, times: Floats) -> Floats:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
-from ctotflow.evaluation.metrics import time_scores
+from ctotflow.evaluation import PROTOCOL_NAMES
+from ctotflow.evaluation.metrics import own_scores, time_scores
 from ctotflow.evaluation.scoring import Simulation, errors, instants, score, simulate, time_labels
 from ctotflow.flow import Flow
 from ctotflow.transport.distances import wasserstein
@@ -41,14 +42,15 @@ def held_out(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     data, marginals = benchmark.snapshots, benchmark.truth.marginals
     populations = _from_truth(flow, benchmark, seed).populations
     times, rng = np.linspace(*data.span, len(marginals)), np.random.default_rng(0)
-    distances = []
+    pairs = []
     for start, end in zip(data.intervals[:-1, 1], data.intervals[1:, 0], strict=True):
         if inside := np.flatnonzero((start < times) & (times < end)).tolist():
             pools = [np.concatenate([side[i] for i in inside]) for side in (populations, marginals)]
-            distances.append(wasserstein(*(rng.permutation(x)[:HELD_OUT_POINTS] for x in pools)))
-    if not distances:
+            pairs.append([rng.permutation(x)[:HELD_OUT_POINTS] for x in pools])
+    if not pairs:
         raise InputError("The measure held_out needs a dataset with gaps between its intervals.")
-    return {"wasserstein": float(np.mean(distances))}
+    distance = float(np.mean([wasserstein(*pair) for pair in pairs]))
+    return {"wasserstein": distance} | own_scores(benchmark.truth, *zip(*pairs, strict=True))
 
 
 def label_accuracy(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
@@ -81,13 +83,5 @@ def _from_snapshot(flow: Flow, benchmark: Benchmark, seed: int) -> Simulation:
 
 
 PROTOCOLS: dict[str, Callable[[Flow, Benchmark, int], Metrics]] = {
-    protocol.__name__: protocol
-    for protocol in (
-        true_start,
-        first_snapshot,
-        estimated_start,
-        held_out,
-        label_accuracy,
-        carried_spread,
-    )
+    name: globals()[name] for name in PROTOCOL_NAMES
 }

@@ -11,8 +11,10 @@ from threadpoolctl import threadpool_limits
 from ctotflow.baselines import plain
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
-from ctotflow.evaluation.metrics import cloud_scores, time_scores
+from ctotflow.evaluation import REFERENCE_NAMES
+from ctotflow.evaluation.metrics import cloud_scores, own_scores, time_scores
 from ctotflow.evaluation.scoring import left_out_step
+from ctotflow.utils.arrays import Floats
 
 Metrics = dict[str, float]
 
@@ -56,16 +58,20 @@ def ceiling(benchmark: Benchmark) -> Metrics:
 
 def unmoved(benchmark: Benchmark) -> Metrics:
     left_out_step(benchmark)
-    return cloud_scores(*benchmark.truth.marginals)
+    return _compared(benchmark, benchmark.truth.marginals[0])
 
 
 def straight_lines(benchmark: Benchmark) -> Metrics:
     previous, share = left_out_step(benchmark)
-    (start, target), after = benchmark.truth.marginals, benchmark.snapshots.points[previous + 1]
-    return cloud_scores(plain.straight_lines(start, after, share), target)
+    start, after = benchmark.truth.marginals[0], benchmark.snapshots.points[previous + 1]
+    return _compared(benchmark, plain.straight_lines(start, after, share))
+
+
+def _compared(benchmark: Benchmark, cloud: Floats) -> Metrics:
+    target = benchmark.truth.marginals[1]
+    return cloud_scores(cloud, target) | own_scores(benchmark.truth, [cloud], [target])
 
 
 REFERENCES: dict[str, Callable[[Benchmark], Metrics]] = {
-    reference.__name__: reference
-    for reference in (midpoints, ridge, sceptic, ceiling, unmoved, straight_lines)
+    name: globals()[name] for name in REFERENCE_NAMES
 }

@@ -13,13 +13,18 @@ from scipy.special import softmax
 from ctotflow.datasets import Benchmark, GroundTruth
 from ctotflow.errors import InputError, NumericalError
 from ctotflow.evaluation.census import census_scores, rate_scores
-from ctotflow.evaluation.metrics import cloud_scores, correlations, dtw, times_from_paths
+from ctotflow.evaluation.metrics import (
+    cloud_scores,
+    correlations,
+    dtw,
+    own_scores,
+    times_from_paths,
+)
 from ctotflow.flow import Flow
 from ctotflow.snapshots import Snapshots, by_snapshot
-from ctotflow.step3_field.trainer import one_torch_thread
 from ctotflow.transport.distances import wasserstein
 from ctotflow.utils.arrays import Floats
-from ctotflow.utils.machine import usable_cores
+from ctotflow.utils.machine import one_torch_thread, usable_cores
 
 PATH_STEPS = 50
 # Paths that stray this many times the data's own extent have diverged, though they are finite.
@@ -62,7 +67,7 @@ def score(flow: Flow, benchmark: Benchmark, seed: int, test_points: int | None =
     if truth.left_out is not None:
         return _score_left_out(flow, replace(benchmark, truth=truth), seed)
     if truth.is_pooled:
-        return _score_pooled(flow, benchmark.snapshots, truth.marginals, seed)
+        return _score_pooled(flow, benchmark.snapshots, truth, seed)
     simulation = simulate(flow, benchmark, truth.marginals[0], seed)
     times = time_labels(flow, benchmark.snapshots, lambda: simulation)
     metrics = errors(simulation, truth) | correlations(times, truth.times)
@@ -96,8 +101,9 @@ def _score_left_out(flow: Flow, benchmark: Benchmark, seed: int) -> Score:
         paths = flow.simulate(start, times, seed=seed)
     _check_extent(paths, benchmark.snapshots.pooled)
     masses = uneven_masses(flow, start, times, seed)
-    metrics = cloud_scores(paths[:, -1], target, None if masses is None else masses[:, -1])
-    return Score(metrics, paths, flow.times)
+    weights = None if masses is None else masses[:, -1]
+    own = own_scores(benchmark.truth, [paths[:, -1]], [target], [weights])
+    return Score(cloud_scores(paths[:, -1], target, weights) | own, paths, flow.times)
 
 
 def _score_census(flow: Flow, benchmark: Benchmark, seed: int) -> Score:
@@ -116,6 +122,7 @@ def _score_census(flow: Flow, benchmark: Benchmark, seed: int) -> Score:
     _check_extent(states, data.pooled)
     paths, masses = states[:, times.searchsorted(scored)], masses[:, times.searchsorted(scored)]
     metrics = census_scores(paths, masses, targets, census) | rate_scores(flow.growth_rate, census)
+    metrics |= own_scores(benchmark.truth, paths.swapaxes(0, 1)[1:], targets, masses.T[1:])
     return Score(metrics, states[:, times.searchsorted(even)], flow.times)
 
 
@@ -126,26 +133,48 @@ def uneven_masses(flow: Flow, start: Floats, times: Floats, seed: int) -> Floats
         return flow.mass(start, times, seed)
 
 
-def _score_pooled(flow: Flow, data: Snapshots, tests: Sequence[Floats], seed: int) -> Score:
-    """Carry the first snapshot's test points to each later one, and compare with its test points.
+def validation_scores(flow: Flow, benchmark: Benchmark, seed: int) -> dict[str, float]:
+    """They need neither test points nor true times. Without held-out points, there are none."""
+    truth = benchmark.truth
+    scores = _carried(flow, benchmark.snapshots, truth.validation, truth, seed)
+    return {f"val_{name}": value for name, value in scores.items()}
+
+
+def _score_pooled(flow: Flow, data: Snapshots, truth: GroundTruth, seed: int) -> Score:
+    first, metrics = truth.marginals[0], _carried(flow, data, truth.marginals, truth, seed)
+    starts = _starts(flow, data, first)
+    earliest = first[starts <= np.quantile(starts, 0.2)]
+    with one_torch_thread():
+        paths = flow.simulate(earliest, np.linspace(*flow.span, PATH_STEPS + 1), seed=seed)
+    _check_extent(paths, data.pooled)
+    return Score(metrics, paths, flow.times)
+
+
+def _starts(flow: Flow, data: Snapshots, points: Floats) -> Floats:
+    return by_snapshot(data, flow.times)[0][KDTree(data.points[0]).query(points)[1]]
+
+
+def _carried(
+    flow: Flow, data: Snapshots, tests: Sequence[Floats], truth: GroundTruth, seed: int
+) -> dict[str, float]:
+    """Carry the first snapshot's ``tests`` to each later one, and compare with its own.
 
     Each starts at the time of its nearest training point, and ends at that of a random one.
     """
-    rng, first = np.random.default_rng(seed), tests[0]
-    times = by_snapshot(data, flow.times)
-    frame = flow.coordinates.frame
-    now, x = times[0][KDTree(data.points[0]).query(first)[1]], frame.to_model(first)
-    earliest, distances = first[now <= np.quantile(now, 0.2)], []
-    gains = np.zeros(len(x))
+    if not tests:
+        return {}
+    rng, frame = np.random.default_rng(seed), flow.coordinates.frame
+    now, x = _starts(flow, data, tests[0]), frame.to_model(tests[0])
+    gains, clouds, weights = np.zeros(len(x)), [], []
     with one_torch_thread():
-        for later, test in zip(times[1:], tests[1:], strict=True):
+        for later in by_snapshot(data, flow.times)[1:]:
             then = rng.choice(later, len(x))
             (x, gained), now = flow.dynamics.weighed_carry(x, now, then, rng), then
             gains += gained
-            distances.append(wasserstein(frame.to_user(x), test, softmax(gains)))
-        paths = flow.simulate(earliest, np.linspace(*flow.span, PATH_STEPS + 1), seed=seed)
-    _check_extent(paths, data.pooled)
-    return Score({"wasserstein": float(np.mean(distances))}, paths, flow.times)
+            clouds.append(frame.to_user(x))
+            weights.append(softmax(gains))
+    distance = float(np.mean(list(map(wasserstein, clouds, tests[1:], weights))))
+    return {"wasserstein": distance} | own_scores(truth, clouds, tests[1:], weights)
 
 
 def simulate(flow: Flow, benchmark: Benchmark, start: Floats, seed: int) -> Simulation:
@@ -173,7 +202,7 @@ def errors(simulation: Simulation, truth: GroundTruth) -> dict[str, float]:
     metrics = {"wasserstein": float(np.mean(distances))}
     if truth.paths is not None:
         metrics["dtw"] = dtw(simulation.paths, truth.paths)
-    return metrics
+    return metrics | own_scores(truth, *clouds, weights)
 
 
 def time_labels(flow: Flow, data: Snapshots, simulated: Callable[[], Simulation]) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ctotflow.datasets import Benchmark
+from ctotflow.evaluation import STEP_ONE_NAMES
 from ctotflow.evaluation.metrics import time_scores
 from ctotflow.snapshots import Snapshots
 from ctotflow.step1_times.labels import TimeLabels
@@ -59,5 +60,5 @@ def against_milp(labeller: Labeller, benchmark: Benchmark) -> dict[str, float]:
 
 
 STEP_ONE_MEASURES: dict[str, Callable[[Labeller, Benchmark], dict[str, float]]] = {
-    measure.__name__: measure for measure in (labels, cost, against_milp)
+    name: globals()[name] for name in STEP_ONE_NAMES
 }

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
+from ctotflow.model.architecture import Architecture
 from ctotflow.model.networks import Mlp, forward
 
 
@@ -68,14 +69,27 @@ class PiecewiseField(Field):
 
 
 class MlpField(Field, kind="mlp"):
-    """A velocity v and, for an SDE, a scaled score g. The drift is v + g, or v − g backward."""
+    """A velocity v and, for an SDE, a scaled score g. The drift is v + g, or v − g backward.
+
+    Each is a perceptron, unless ``network`` is the config of another `Architecture`.
+    """
 
     weights: Tensor
 
-    def __init__(self, dimension: int, diffusion: float, width: int, depth: int) -> None:
+    def __init__(
+        self,
+        dimension: int,
+        diffusion: float,
+        width: int,
+        depth: int,
+        network: Mapping[str, Any] | None = None,
+    ) -> None:
         super().__init__(dimension, diffusion, width=width, depth=depth)
+        self.settings |= {"network": network} if network else {}
         self.mlp = Mlp(dimension + 1, dimension, width, depth)
-        self.register_buffer("weights", torch.zeros(2 if diffusion else 1, self.mlp.size))
+        self.architecture = Architecture(network, dimension) if network else None
+        size = (self.architecture or self.mlp).size
+        self.register_buffer("weights", torch.zeros(2 if diffusion else 1, size))
 
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
         outputs = self._outputs(t, x)
@@ -85,5 +99,7 @@ class MlpField(Field, kind="mlp"):
         return self._outputs(t, x)[0]
 
     def _outputs(self, t: float, x: Tensor) -> Tensor:
-        inputs = nn.functional.pad(x, (0, 1), value=t).expand(len(self.weights), -1, -1)
-        return forward(self.mlp.unpack(self.weights), inputs)
+        inputs = nn.functional.pad(x, (0, 1), value=t)
+        if self.architecture:
+            return self.architecture(self.weights, inputs)
+        return forward(self.mlp.unpack(self.weights), inputs.expand(len(self.weights), -1, -1))

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from ctotflow.compat.models import snapshots_of_format_2
+from ctotflow.errors import InputError, OwnCodeError
 from ctotflow.model.archive import DAMAGE, damaged, read_archive, write_archive
 from ctotflow.model.consistency import check_consistent
 from ctotflow.model.coordinates import Coordinates
@@ -64,7 +65,9 @@ def read_model(path: Path, accelerator: str) -> Model:
     try:
         model = _model(header, arrays, device)
         check_consistent(model)
-    except DAMAGE as error:
+    except ImportError as error:
+        raise InputError(f"{path} needs code: {error}. Put its folder on PYTHONPATH.") from error
+    except (*DAMAGE, OwnCodeError) as error:
         raise damaged(path, error) from error
     return model
 

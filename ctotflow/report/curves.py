@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ctotflow.report.tables import METRICS
+from ctotflow.report.tables import metric_named
 
 LOGARITHMIC = ("seconds", "megabytes")
 MARKERS = "osD^vP*X"
@@ -21,7 +21,7 @@ def curves_figure(summary: pd.DataFrame, x_label: str, log_x: bool) -> Figure:
         axes = grid[metrics.index(metric), columns.index(column)]
         for number, (label, line) in enumerate(panel.groupby("label", sort=False)):
             _draw_line(axes, line, str(label), MARKERS[number % len(MARKERS)])
-        axes.set(title=column, xlabel=x_label, ylabel=METRICS[metric].label)
+        axes.set(title=column, xlabel=x_label, ylabel=metric_named(metric).label)
         axes.set_xscale("log" if log_x else "linear")
         if metric in LOGARITHMIC and panel["mean"].notna().any():
             axes.set_yscale("log")

@@ -3,17 +3,20 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 
 from ctotflow.snapshots import Snapshots
 from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_choice
 from ctotflow.utils.files import replacing
 
 MOST_PATHS = 60
-MOST_POINTS = 20_000
+DENSE_POINTS, MOST_POINTS = 5_000, 20_000
 
 
 def run_figure(data: Snapshots, times: Floats, paths: Floats, title: str) -> Figure:
@@ -44,23 +47,34 @@ def draw_flow(
     # In random order, so that no snapshot hides another.
     shown = np.random.default_rng(0).permutation(len(points))[:MOST_POINTS]
     start, end = data.span
-    # Smaller dots keep paths visible over a dense cloud.
     size = min(7, max(1, 14_000 / len(shown)))
     x, y = points[shown, :2].T
     dots = axes.scatter(x, y, c=times[shown], s=size, linewidths=0, vmin=start, vmax=end)
     if paths is not None:
+        # Thin lines are lost on a dense cloud, unless a veil lies between.
+        if len(shown) > DENSE_POINTS:
+            veil = Rectangle((0, 0), 1, 1, color="white", alpha=0.55, transform=axes.transAxes)
+            axes.add_artist(veil).set_zorder(dots.zorder + 0.1)
         lines = paths[:MOST_PATHS, :, :2]
         if data.dimension == 1:
             clock = np.broadcast_to(np.linspace(start, end, lines.shape[1])[:, None], lines.shape)
             lines = np.concatenate([clock, lines], axis=-1)
         few = len(lines) < MOST_PATHS / 10
         strokes = LineCollection(list(lines), colors="black", alpha=0.5, lw=1.5 if few else 0.5)
+        if len(shown) > DENSE_POINTS:
+            strokes.set(alpha=0.8, linewidth=0.6)
         axes.add_collection(strokes, autolim=follow)
         axes.add_artist(Line2D(*lines[:, -1].T, ls="", marker=".", color="black", markersize=3))
         axes.autoscale_view()
     return dots
 
 
-def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
-    with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=dpi)
+def check_figure_format(name: str) -> None:
+    check_choice("format of figures", name, ("png", "pdf", "svg"))
+
+
+def save_figure(figure: Figure, path: Path, dpi: int = 130, copy: str = "png") -> None:
+    """As a PNG, and beside it in the format ``copy``. Text stays text there, for journals."""
+    for kind in dict.fromkeys(["png", copy]):
+        with replacing(path.with_suffix(f".{kind}")) as file, rc_context({"pdf.fonttype": 42}):
+            figure.savefig(file, format=kind, dpi=dpi)

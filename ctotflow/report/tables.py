@@ -51,6 +51,11 @@ LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 }
 
 
+def metric_named(name: str) -> Metric:
+    """Of a user's own, we do not know which way is better."""
+    return METRICS.get(name, Metric(name, None))
+
+
 def as_markdown(summary: pd.DataFrame, digits: int) -> str:
     def cell(ours: str, published: str, is_best: bool) -> str:
         ours = f"**{ours}**" if is_best else ours
@@ -117,7 +122,7 @@ def _wide(
         yield "Budget", escape(", ".join(rows["budget"].unique()))
         for row in rows.itertuples():
             ours, published = map(escape, _texts(row, digits))
-            header = f"{row.column}\n{METRICS[row.metric].label}"
+            header = f"{row.column}\n{metric_named(row.metric).label}"
             yield escape(header), cell(ours, published, row.is_best)
 
     return pd.DataFrame(dict(entries(rows)) for _, rows in marked.groupby("row", sort=False))
@@ -135,6 +140,6 @@ def _is_best(summary: pd.DataFrame, digits: int) -> pd.Series:
     """Means that print the same are equally best."""
     means, best = summary["mean"].round(digits), pd.Series(False, summary.index)
     for (group, _, metric), rivals in summary.groupby(["group", "column", "metric"]):
-        if group and (reduction := METRICS[metric].best):
+        if group and (reduction := metric_named(metric).best):
             best[rivals.index] = means[rivals.index] == means[rivals.index].agg(reduction)
     return best

@@ -2,8 +2,9 @@
 
 import inspect
 import re
+import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -11,16 +12,19 @@ from urllib.parse import quote
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import InstantiationException
 from omegaconf import DictConfig, Node, OmegaConf
 
-from ctotflow.errors import CtotflowError
+from ctotflow.errors import CtotflowError, InputError
+from ctotflow.runner.sources import attributed, own_files
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds the YAML files inside the package, and a checkout beside it.
 _HOME = _PACKAGE if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent
-CONFIGS, EXPERIMENTS = _HOME / "configs", _HOME / "experiments"
+CONFIGS, EXPERIMENTS, RESULTS = (_HOME / name for name in ("configs", "experiments", "results"))
 VERSION_BASE = "1.3"
+CONFIG_DIR = "--config-dir"
 INTERPOLATION = re.compile(r"(\\*)\$\{")
 
 _hydra_lock = threading.Lock()
@@ -35,12 +39,31 @@ def _default(target: str | None = None, *, _node_: Node, _parent_: DictConfig) -
 OmegaConf.register_new_resolver("default", _default, replace=True)
 
 
-def options(group: str) -> list[str]:
-    return sorted(path.stem for path in (CONFIGS / group).glob("*.yaml"))
+def options(group: str, folder: Path = CONFIGS) -> list[str]:
+    return sorted(path.stem for path in (folder / group).glob("*.yaml"))
+
+
+def find_code_beside(config_folders: Iterable[str | Path]) -> None:
+    """Let targets name a module in the working folder, or in or beside a folder of configs."""
+    folders = [Path(folder).resolve() for folder in config_folders]
+    near = [place for folder in folders if folder != CONFIGS for place in (folder.parent, folder)]
+    # They go last, so that a file such as random.py cannot break a library.
+    sys.path += [
+        place for place in dict.fromkeys(map(str, [Path.cwd(), *near])) if place not in sys.path
+    ]
 
 
 def compose(overrides: Sequence[str]) -> DictConfig:
-    """The config for ``overrides``, even when called from inside someone else's Hydra program."""
+    """The config for ``overrides``, even when called from inside someone else's Hydra program.
+
+    One of them may be ``--config-dir=FOLDER``, as on the command line.
+    """
+    folders = [item.partition("=")[2] for item in overrides if item.startswith(CONFIG_DIR)]
+    overrides = [item for item in overrides if not item.startswith(CONFIG_DIR)]
+    places = ",".join(
+        QuotedString(f"file://{each}", Quote.single).with_quotes() for each in folders
+    )
+    overrides += [f"hydra.searchpath=[{places}]"] * bool(folders)
     with _hydra_lock:
         outer = GlobalHydra.instance().hydra
         GlobalHydra.instance().clear()
@@ -58,6 +81,13 @@ def build(node: DictConfig) -> Any:
     except InstantiationException as error:
         if isinstance(error.__cause__, CtotflowError):
             raise error.__cause__ from error.__cause__.__cause__
+        if (named := attributed(error, own_files(plain(node)))) is not error:
+            raise named from error
+        cause = error.__cause__
+        if isinstance(cause, ImportError) or (
+            isinstance(cause, TypeError) and "argument" in str(cause)
+        ):
+            raise InputError(" ".join(str(error).split())) from error
         raise
 
 

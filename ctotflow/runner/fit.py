@@ -1,19 +1,27 @@
 """Fitting a model by the name of its config."""
 
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextvars import copy_context
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from omegaconf import DictConfig
 
 import ctotflow
+from ctotflow.baselines.own import fit_plain, is_plain
 from ctotflow.clouds.scaling import unit_sized
-from ctotflow.errors import InputError, NumericalError
+from ctotflow.errors import SEED_FAILURES, InputError, NumericalError, OwnCodeError
 from ctotflow.flow import Flow, assemble
+from ctotflow.model.parts import Model
 from ctotflow.runner.config import build, compose, options, plain
 from ctotflow.runner.wiring import NOT_SETTINGS, wired
 from ctotflow.snapshots import Snapshots, check_snapshots
+from ctotflow.step3_field.setup import SETUP, Setup
+from ctotflow.transforms.units import Frame
 from ctotflow.utils.checks import check_choice, check_whole
 
 DEFAULT_MODEL, GROWING_BASELINE = "ctot_auto_ode", "uot_cfm"
@@ -78,27 +86,70 @@ def fit(
         known = [str(k) for k in config[group] if k not in NOT_SETTINGS]
         check_choice(f"{model if group == 'model' else group} setting", name, known)
         value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
-        if not isinstance(value, int | float | str | list | tuple | None):
+        if not isinstance(value, int | float | str | list | tuple | None) and not (
+            name in ("network", "optimizer") and isinstance(value, dict)
+        ):
             raise InputError(f"{key} must be a plain number or name, not {type(value).__name__}.")
         config[group][name] = value
     (outcome,) = fit_seeds(config, data, [seed])
-    if isinstance(outcome, NumericalError):
+    if isinstance(outcome, SEED_FAILURES):
         raise outcome
     return outcome
 
 
 def fit_seeds(
-    config: DictConfig, data: Snapshots, seeds: Sequence[int]
-) -> Iterator[Flow | NumericalError]:
+    config: DictConfig, data: Snapshots, seeds: Sequence[int], setup: Setup | None = None
+) -> Iterator[Flow | NumericalError | OwnCodeError]:
     """Fit the configured model once for each seed, and note in each flow how it was made."""
     for seed in seeds:
         check_whole("seed", seed, minimum=0)
-    config = wired(config)
-    method = build(config.model.method)
-    made = {**plain(config.model), "ctotflow": ctotflow.__version__}
-    scaled, scaling = unit_sized(data)
-    for seed, outcome in zip(seeds, method.fit(scaled, seeds), strict=True):
-        if isinstance(outcome, NumericalError):
-            yield outcome
-        else:
-            yield assemble(outcome, data, scaling, {**made, "seed": int(seed)})
+    config, setup = wired(config), replace(setup or Setup())
+    new, made = partial(build, config.model.method), plain(config.model)
+    outcomes: Iterator[Model | NumericalError | OwnCodeError]
+    if is_plain(method := new()):
+        _check_heeded(setup, config)
+        scaling, outcomes = (
+            Frame.identity(),
+            fit_plain(new, made["method"]["_target_"], data, seeds),
+        )
+    else:
+        scaled, scaling = unit_sized(data)
+        outcomes = _within(setup, lambda: method.fit(scaled, seeds))
+
+    def as_flow(model: Model, seed: int) -> Flow:
+        return assemble(
+            model, data, scaling, {**made, "ctotflow": ctotflow.__version__, "seed": int(seed)}
+        )
+
+    if validate := setup.validate:
+        setup.validate = lambda model, seed: _unless_diverged(validate, as_flow(model, seed), seed)
+    for seed, outcome in zip(seeds, outcomes, strict=True):
+        _check_heeded(setup, config)
+        yield outcome if isinstance(outcome, SEED_FAILURES) else as_flow(outcome, seed)
+
+
+def _within(setup: Setup, fit: Callable[[], Iterable[Any]]) -> Iterator[Any]:
+    """The setup holds while the method runs, and not while its models are used."""
+    context = copy_context()
+    context.run(SETUP.set, setup)
+    outcomes = iter(context.run(fit))
+    while (outcome := context.run(next, outcomes, None)) is not None:
+        yield outcome
+
+
+def _check_heeded(setup: Setup, config: DictConfig) -> None:
+    if setup.arguments and not setup.is_used:
+        raise InputError(
+            f"{config.model.name} does not train with our Lightning trainer, so nothing reads "
+            "trainer and callbacks. Leave them out."
+        )
+
+
+def _unless_diverged(
+    validate: Callable[[Flow, int], Mapping[str, float]], flow: Flow, seed: int
+) -> Mapping[str, float]:
+    """An unfinished field may yet recover, and its seed may share a stack with sound ones."""
+    try:
+        return validate(flow, seed)
+    except NumericalError:
+        return {"val_wasserstein": math.inf}

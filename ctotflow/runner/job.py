@@ -1,72 +1,127 @@
 """One job: a dataset and a model, for one or more seeds."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, cast
 
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
-from ctotflow.errors import CtotflowError, NumericalError
-from ctotflow.evaluation.scoring import score
+from ctotflow.datasets import Benchmark
+from ctotflow.errors import SEED_FAILURES, CtotflowError
+from ctotflow.evaluation.scoring import score, validation_scores
+from ctotflow.flow import Flow
+from ctotflow.report.figures import check_figure_format
+from ctotflow.runner import outputs
 from ctotflow.runner.config import build, plain
 from ctotflow.runner.fit import fit_seeds
+from ctotflow.runner.identity import run_key
+from ctotflow.runner.journal import Journal
+from ctotflow.runner.loading import load_benchmark
+from ctotflow.runner.loggers import Label, Logger
+from ctotflow.runner.objective import check_objective
 from ctotflow.runner.oracle import reveal
-from ctotflow.runner.outputs import Run, write_failure
+from ctotflow.runner.sources import attributed, own_files
+from ctotflow.runner.sweep import Outcome
+from ctotflow.runner.training import setup_of
+from ctotflow.runner.unread import check_read
 from ctotflow.runner.wiring import wired
 from ctotflow.utils.checks import check_whole
 
 log = logging.getLogger(__name__)
 
 
-class Outcome(NamedTuple):
-    """How one seed ended: with metrics, or with the message of its error."""
+@dataclass
+class Job:
+    """Each seed runs into its folder. A failure is recorded there, and the other seeds go on.
 
-    seed: int
+    Attributes:
+        folder: Holds any checkpoint.
+        runs: The folder of each seed.
+        overrides: What the user typed.
+        differences: Those of the overrides that set it apart from other jobs.
+        skips: Whether to keep a seed that its folder holds already, as a sweep does.
+    """
+
+    config: DictConfig
     folder: Path
-    metrics: dict[str, float]
-    error: str | None
+    runs: Mapping[int, Path]
+    overrides: Sequence[str] = ()
+    differences: Sequence[str] = ()
+    skips: bool = False
 
-
-def run_job(config: DictConfig, runs: Sequence[tuple[int, Path]]) -> list[Outcome]:
-    """Run each seed into its folder. A failure is recorded there, and the other seeds go on."""
-    outcomes: list[Outcome] = []
-    try:
-        for outcome in _run_seeds(config, runs):
-            outcomes.append(outcome)
-    except Exception as error:
-        outcomes += _fail(runs[len(outcomes) :], error)
-    return outcomes
-
-
-def _run_seeds(config: DictConfig, runs: Sequence[tuple[int, Path]]) -> Iterator[Outcome]:
-    resolved = plain(wired(config))
-    test_points = config.budget.test_points
-    if test_points is not None:
-        check_whole("budget.test_points", test_points)
-    logger, benchmark = build(config.logger), build(config.dataset.load)
-    log.info("Fitting %s on %s: %r", config.model.name, config.dataset.name, benchmark.snapshots)
-    flows = fit_seeds(reveal(config, benchmark), benchmark.snapshots, [seed for seed, _ in runs])
-    for (seed, folder), flow in zip(runs, flows, strict=True):
+    def outcomes(self) -> Iterator[Outcome]:
+        self._logger, waiting = Logger(), dict(self.runs)
+        # Until it is wired, so that a config which cannot be resolved is kept as well.
+        self._stated = cast(dict[str, Any], OmegaConf.to_container(self.config))
         try:
-            if isinstance(flow, NumericalError):
-                raise flow
-            result = score(flow, benchmark, seed, test_points)
-        except NumericalError as error:
-            yield from _fail([(seed, folder)], error)
-            continue
-        run = Run({**resolved, "seed": seed}, benchmark, flow, result, folder)
+            for outcome in self._run():
+                del waiting[outcome.seed]
+                yield outcome
+        except Exception as error:
+            yield from self._fail(list(waiting), attributed(error, own_files(self._stated)))
+        finally:
+            self._logger.close()
+
+    def _run(self) -> Iterator[Outcome]:
+        self._logger, config = build(self.config.logger), wired(self.config)
+        self._stated = plain(config)
+        check_read(config, self.overrides)
+        check_objective(config)
+        check_figure_format(config.get("figures", "png"))
+        if config.budget.test_points is not None:
+            check_whole("budget.test_points", config.budget.test_points)
+        benchmark = load_benchmark(config)
+        key, journals = run_key(self._stated, benchmark), {}
+        for seed, folder in self.runs.items():
+            if self.skips and (metrics := outputs.finished(folder, key, seed)):
+                log.info("%s is done already.", self._label(seed).name)
+                yield Outcome(seed, folder, metrics, None)
+            else:
+                outputs.write_config(folder, self._label(seed).config)
+                journals[seed] = Journal(self._logger, self._label(seed))
+        if not journals:
+            return
+        log.info(
+            "Fitting %s on %s: %r", config.model.name, config.dataset.name, benchmark.snapshots
+        )
+        setup = replace(
+            setup_of(config, benchmark, self.folder / f"checkpoint-{key}"),
+            folders=self.runs,
+            on_losses=lambda seed, losses: journals[seed].add_losses(losses),
+            on_values=lambda seed, values: journals[seed].add(values),
+        )
+        flows = fit_seeds(reveal(config, benchmark), benchmark.snapshots, list(journals), setup)
+        finish = partial(self._finish, benchmark, key)
+        for (seed, journal), flow in zip(journals.items(), flows, strict=True):
+            try:
+                if isinstance(flow, SEED_FAILURES):
+                    raise flow
+                journal.add_losses(flow.losses, is_last=True)
+                yield finish(flow, seed)
+            except SEED_FAILURES as error:
+                yield from self._fail([seed], error)
+
+    def _finish(self, benchmark: Benchmark, key: str, flow: Flow, seed: int) -> Outcome:
+        result = score(flow, benchmark, seed, self.config.budget.test_points)
+        result.metrics.update(validation_scores(flow, benchmark, seed))
+        run = outputs.Run(self._label(seed), key, benchmark, flow, result)
         run.write()
-        logger.log(run)
+        self._logger.log(run)
         metrics = "  ".join(f"{name} {value:.4f}" for name, value in result.metrics.items())
         log.info("%s: %s", run.title, metrics)
-        yield Outcome(seed, folder, result.metrics, None)
+        return Outcome(seed, run.folder, result.metrics, None)
 
+    def _fail(self, seeds: Sequence[int], error: BaseException) -> Iterator[Outcome]:
+        expected = isinstance(error, CtotflowError)
+        message = str(error) if expected else f"{type(error).__name__}: {error}"
+        log.error("Error: %s", message, exc_info=None if expected else error)
+        for seed in seeds:
+            outputs.write_failure(label := self._label(seed), error)
+            self._logger.log_failure(label, message)
+            yield Outcome(seed, label.folder, {}, message)
 
-def _fail(runs: Sequence[tuple[int, Path]], error: Exception) -> list[Outcome]:
-    expected = isinstance(error, CtotflowError)
-    message = str(error) if expected else f"{type(error).__name__}: {error}"
-    log.error("Error: %s", message, exc_info=None if expected else error)
-    for _, folder in runs:
-        write_failure(folder, error)
-    return [Outcome(seed, folder, {}, message) for seed, folder in runs]
+    def _label(self, seed: int) -> Label:
+        return Label(self.runs[seed], {**self._stated, "seed": seed}, self.differences)

@@ -5,39 +5,64 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import hydra
+from filelock import FileLock
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig, ListConfig
+from omegaconf import DictConfig, ListConfig, open_dict
 
-from ctotflow.runner.config import CONFIGS, VERSION_BASE
-from ctotflow.runner.overrides import check_names, for_hydra, join_seeds
-from ctotflow.runner.sweep import record_outcomes
+from ctotflow.runner import sweep
+from ctotflow.runner.config import find_code_beside
+from ctotflow.runner.launching import start, start_sweep
+from ctotflow.runner.overrides import check_names, config_folder, for_hydra, is_sweep, join_seeds
 
 log = logging.getLogger(__name__)
 
 
 def run(arguments: Sequence[str]) -> None:
-    check_names(arguments)
-    sys.argv[1:] = join_seeds(list(map(for_hydra, arguments)))
-    hydra.main(str(CONFIGS), "config", VERSION_BASE)(_task)()
+    if not {"-sc", "--shell-completion"} & set(arguments):
+        check_names(arguments, config_folder(arguments))
+    arguments = join_seeds(list(map(for_hydra, arguments)))
+    if not is_sweep(arguments):
+        start(_task, "config", arguments)
+        return
+    sweep.SweepSummary.under_way = None
+    try:
+        reason = start_sweep(_task, "config", arguments, sweep.SweepSummary.folder)
+    except KeyboardInterrupt:
+        print(sweep.SweepSummary.cut_short("It was interrupted."), file=sys.stderr)
+        raise
+    if reason:
+        sys.exit(sweep.SweepSummary.cut_short(reason))
 
 
-def _task(config: DictConfig) -> None:
+def _task(config: DictConfig) -> float | None:
     # Imported here so that --help and mistakes of spelling need not wait for torch.
-    from ctotflow.runner.job import run_job
+    from ctotflow.runner.job import Job
+    from ctotflow.runner.objective import USUAL_OBJECTIVE, objective_of, searches
 
-    folder = Path(HydraConfig.get().runtime.output_dir)
-    runs = [(config.seed, folder)]
-    if isinstance(config.seed, ListConfig) and config.seed:
-        runs = [(seed, folder / f"seed_{seed}") for seed in dict.fromkeys(config.seed)]
-    outcomes = run_job(config, runs)
-    if HydraConfig.get().mode == RunMode.MULTIRUN:
-        record_outcomes(config, outcomes)
-    elif any(outcome.error for outcome in outcomes):
-        sys.exit(1)
+    hydra: DictConfig = HydraConfig.get()  # type: ignore[assignment]
+    find_code_beside(each.path for each in hydra.runtime.config_sources if each.schema == "file")
+    if searches(hydra) and config.get("objective") is None:
+        with open_dict(config):
+            config.objective = USUAL_OBJECTIVE
+    folder, in_sweep = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
+    seeds = config.seed if isinstance(config.seed, ListConfig) else None
+    runs = {seed: folder / f"seed_{seed}" for seed in seeds} if seeds else {config.seed: folder}
+    job = Job(config, folder, runs, hydra.overrides.task, sweep.differences(hydra), in_sweep)
+    outcomes: list[sweep.Outcome] = []
+    if in_sweep:
+        # A sweep that is started again waits for any job of the earlier one, and finds it done.
+        with FileLock(folder / ".lock"):
+            sweep.record(config, runs, outcomes)
+            for outcome in job.outcomes():
+                outcomes.append(outcome)
+                sweep.record(config, runs, outcomes)
     else:
+        outcomes += job.outcomes()
+        if any(outcome.error for outcome in outcomes):
+            sys.exit(1)
         log.info("Results are in %s", folder)
+    return objective_of(name, outcomes, hydra) if (name := config.get("objective")) else None
 
 
 def below_warnings() -> Callable[[logging.LogRecord], bool]:

@@ -1,5 +1,6 @@
 """The files of one run."""
 
+import json
 import traceback
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,23 +9,34 @@ from typing import Any
 from ctotflow.datasets import Benchmark
 from ctotflow.evaluation.scoring import Score
 from ctotflow.flow import Flow
+from ctotflow.model.dynamics import Dynamics
 from ctotflow.report.figures import run_figure, save_figure
 from ctotflow.runner.config import as_yaml
+from ctotflow.runner.loggers import Label
 from ctotflow.runner.provenance import provenance
 from ctotflow.utils.files import write_json, write_text
 
 RUN_FORMAT_VERSION = 1
+FAILED_CONFIG = "error_config.yaml"
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One finished seed, with its resolved config."""
+    """One finished seed. Its ``key`` stands for all that it computed from."""
 
-    config: dict[str, Any]
+    label: Label
+    key: str
     benchmark: Benchmark
     flow: Flow
     score: Score
-    folder: Path
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return self.label.config
+
+    @property
+    def folder(self) -> Path:
+        return self.label.folder
 
     @property
     def title(self) -> str:
@@ -44,17 +56,37 @@ class Run:
             "data": dict(self.benchmark.source),
             "diagnostics": self.flow.diagnostics,
             **provenance(),
+            "key": self.key,
         }
         title = f"{self.title}: W1 = {self.score.metrics['wasserstein']:.3f}"
         figure = run_figure(self.benchmark.snapshots, self.score.times, self.score.paths, title)
-        for stale in ("metrics.json", "error.txt"):
+        for stale in ("metrics.json", "model.npz", "error.txt", FAILED_CONFIG):
             (self.folder / stale).unlink(missing_ok=True)
         write_text(self.folder / "config.yaml", as_yaml(self.config))
         write_json(self.folder / "run.json", record)
-        self.flow.save(self.folder / "model.npz")
-        save_figure(figure, self.figure_path)
+        if isinstance(self.flow.dynamics, Dynamics):
+            self.flow.save(self.folder / "model.npz")
+        save_figure(figure, self.figure_path, copy=self.config.get("figures", "png"))
         write_json(self.folder / "metrics.json", self.score.metrics)
 
 
-def write_failure(folder: Path, error: Exception) -> None:
-    write_text(folder / "error.txt", "".join(traceback.format_exception(error)))
+def finished(folder: Path, key: str, seed: int) -> dict[str, float] | None:
+    """The metrics of that very run, if the folder holds it whole."""
+    try:
+        record, metrics = (
+            json.loads((folder / n).read_bytes()) for n in ("run.json", "metrics.json")
+        )
+    except (OSError, ValueError):
+        return None
+    return metrics if (record.get("key"), record.get("seed")) == (key, seed) else None
+
+
+def write_config(folder: Path, config: dict[str, Any]) -> None:
+    """That of a run which has not ended. An earlier run in the folder keeps its own."""
+    name = FAILED_CONFIG if (folder / "metrics.json").exists() else "config.yaml"
+    write_text(folder / name, as_yaml(config))
+
+
+def write_failure(label: Label, error: BaseException) -> None:
+    write_config(label.folder, label.config)
+    write_text(label.folder / "error.txt", "".join(traceback.format_exception(error)))

@@ -1,21 +1,49 @@
 """What is done to the command line before Hydra reads it."""
 
+import argparse
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from ctotflow.errors import InputError
-from ctotflow.runner.config import compose, options
+from ctotflow.runner.config import CONFIGS, compose, options
 from ctotflow.utils.checks import check_choice
 
 QUOTED = r"'[^']*'|\"[^\"]*\""
+# Any key may be set under these, since the code that is given them refuses one that it lacks.
+OPEN_KEYS = r"model\.(method|network|optimizer)|trainer|callbacks\.\w+"
 
 
-def check_names(arguments: Sequence[str]) -> None:
-    """Refuse an unknown top-level key. Hydra would suggest adding it, and it would do nothing."""
+def is_sweep(arguments: Sequence[str]) -> bool:
+    return bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(arguments))
+
+
+def config_folder(arguments: Sequence[str]) -> Path | None:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("--config-dir", "-cd", type=Path)
+    try:
+        return parser.parse_known_args([a for a in arguments if a != "-c"])[0].config_dir
+    except argparse.ArgumentError:
+        return None  # Hydra reports it.
+
+
+def check_names(arguments: Sequence[str], folder: Path | None = None) -> None:
+    """Refuse an unknown top-level key. Hydra would suggest adding it, and it would do nothing.
+
+    Args:
+        folder: The user's own configs. Hydra would pass over one that has the name of ours.
+    """
+    for group, _, names in (item.partition("=") for item in arguments) if folder else ():
+        for name in set(re.split(r"[\[,\]]", names)) & set(
+            options(group) if group.isalpha() else ()
+        ):
+            own, ours = (home / group / f"{name}.yaml" for home in (folder or CONFIGS, CONFIGS))
+            if own.exists() and own.read_bytes() != ours.read_bytes():
+                raise InputError(f"{own} has the name of a {group} of ours. Rename it.")
     keys = [item.partition("=")[0].lstrip("+~") for item in arguments if "=" in item]
     bare = [key for key in keys if key.isidentifier()]
     config = compose([]) if bare else {}
@@ -28,8 +56,7 @@ def check_names(arguments: Sequence[str]) -> None:
 
 def for_hydra(argument: str) -> str:
     """An argument of the command line, as Hydra must be given it."""
-    # The arguments of a method's parts are filled in later, so they are not yet there to override.
-    return quoted(re.sub(r"^model\.method\.(?=[^=]+=)", r"++\g<0>", argument))
+    return quoted(re.sub(rf"^({OPEN_KEYS})\.(?=[^=]+=)", r"++\g<0>", argument))
 
 
 def quoted(argument: str) -> str:
@@ -69,7 +96,7 @@ def _parses(argument: str) -> bool:
 
 def join_seeds(arguments: Sequence[str]) -> list[str]:
     """Turn a sweep over seeds into one list of seeds, which share Step 1 and train together."""
-    if not {"-m", "--multirun"} & set(arguments):
+    if not is_sweep(arguments):
         return list(arguments)
     return [_joined(item) if item.startswith("seed=") else item for item in arguments]
 

@@ -1,13 +1,22 @@
 """How the two sides of a batch are matched up."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
+import ot
+from scipy.spatial.distance import cdist
 
+from ctotflow.errors import NumericalError, OwnCodeError, blaming
 from ctotflow.step2_population.pairs import Pairs
 from ctotflow.transport.kernels.pairing import optimal_partners
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_choice, check_positive
 
 Coupling = Callable[[Pairs, np.random.Generator], Pairs]
+
+# The share of the mass that Sinkhorn's plan may misplace, and the iterations that it may take.
+MOST_MISPLACED, MOST_ITERATIONS = 1e-2, 5_000
 
 
 def independent(pairs: Pairs, rng: np.random.Generator) -> Pairs:
@@ -27,4 +36,70 @@ def optimal(pairs: Pairs, rng: np.random.Generator) -> Pairs:
     )
 
 
-COUPLINGS: dict[str, Coupling] = {"independent": independent, "optimal": optimal}
+@dataclass(frozen=True)
+class FromPlan:
+    """Draws pairs, with replacement, from the (n, n) masses that ``plan`` gives for two batches."""
+
+    plan: Callable[[Floats, Floats], Floats]
+    name: str = "The coupling"
+
+    def __call__(self, pairs: Pairs, rng: np.random.Generator) -> Pairs:
+        before, after, size = pairs.before.copy(), pairs.after.copy(), pairs.before.shape[1]
+        for x, y in zip(before, after, strict=True):
+            passed = self._masses(x.copy(), y.copy()).cumsum()
+            rows, columns = np.divmod(passed.searchsorted(rng.random(size) * passed[-1]), size)
+            x[:], y[:] = x[rows], y[columns]
+        return pairs._replace(before=before, after=after)
+
+    def _masses(self, x: Floats, y: Floats) -> Floats:
+        with blaming(self.name):
+            masses = np.asarray(self.plan(x, y), dtype=np.float64)
+        if masses.shape != (len(x), len(y)):
+            raise OwnCodeError(
+                f"{self.name} returned the shape {masses.shape}, and not {(len(x), len(y))}."
+            )
+        if not (np.isfinite(masses).all() and masses.min() >= 0 and masses.any()):
+            raise OwnCodeError(
+                f"{self.name} returned masses that are not finite, negative or all 0."
+            )
+        return masses
+
+
+@dataclass(frozen=True)
+class SinkhornPlan:
+    """Entropic transport. ``epsilon`` is a share of the mean cost between the centred batches."""
+
+    epsilon: float = 0.05
+
+    def __post_init__(self) -> None:
+        check_positive("coupling.epsilon", self.epsilon)
+
+    def __call__(self, x: Floats, y: Floats) -> Floats:
+        cost = cdist(x - x.mean(axis=0), y - y.mean(axis=0), "sqeuclidean")
+        cost /= cost.mean() or 1
+        # A constant in a row or column leaves the plan as it is, and this one averts underflow.
+        cost -= cost.min(axis=1, keepdims=True)
+        cost -= cost.min(axis=0)
+        a, b = ot.unif(len(x)), ot.unif(len(y))
+        limits = {"numItermax": MOST_ITERATIONS, "stopThr": MOST_MISPLACED / (2 * len(y) ** 0.5)}
+        for method in ("sinkhorn", "sinkhorn_log"):
+            with np.errstate(all="ignore"):
+                plan = ot.sinkhorn(a, b, cost, self.epsilon, method, warn=False, **limits)
+            misplaced = np.abs(plan.sum(axis=1) - a).sum() + np.abs(plan.sum(axis=0) - b).sum()
+            if misplaced < MOST_MISPLACED:
+                return plan
+        raise NumericalError("Sinkhorn did not converge on a batch. Raise coupling.epsilon.")
+
+
+COUPLINGS: dict[str, Coupling] = {
+    "independent": independent,
+    "optimal": optimal,
+    "sinkhorn": FromPlan(SinkhornPlan()),
+}
+
+
+def as_coupling(coupling: str | Coupling) -> Coupling:
+    if callable(coupling):
+        return coupling
+    check_choice("coupling", coupling, COUPLINGS)
+    return COUPLINGS[coupling]

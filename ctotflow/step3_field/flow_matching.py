@@ -1,35 +1,41 @@
 """Flow matching as a choice of parts: a source of pairs, a coupling, a path and a network."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 from tqdm import tqdm
 
 from ctotflow.errors import NumericalError
+from ctotflow.model.architecture import Ensemble
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
-from ctotflow.model.fields import MlpField
-from ctotflow.model.networks import Mlp
+from ctotflow.model.fields import Field, MlpField
+from ctotflow.model.networks import Mlp, Networks
 from ctotflow.model.parts import Model
 from ctotflow.snapshots import Snapshots
 from ctotflow.step2_population.pairs import Pairs, PairSource
-from ctotflow.step3_field.couplings import COUPLINGS
+from ctotflow.step3_field.couplings import Coupling, as_coupling
 from ctotflow.step3_field.method import Method, divergence, warn_of_scale
 from ctotflow.step3_field.paths import ProbabilityPath, Regression
+from ctotflow.step3_field.regressor import OptimizerFactory, Regressor
+from ctotflow.step3_field.setup import current_setup, training_of
 from ctotflow.step3_field.stack import SeedStack
 from ctotflow.step3_field.trainer import train
 from ctotflow.utils.arrays import Floats
-from ctotflow.utils.checks import MOST_DRAWN, MOST_STEPS, check_choice, check_positive, check_whole
+from ctotflow.utils.checks import MOST_DRAWN, MOST_STEPS, check_positive, check_whole
 from ctotflow.utils.machine import torch_device, usable_cores
 
 # A seed draws its batches for this many steps at once, so changing it changes every result.
 BLOCK_STEPS = 50
 # Larger stacks outgrow the processor's cache and are no faster per seed.
 STACK_SEEDS = 20
+# The steps of an epoch, for a stack and for a configured run.
+STACK_EPOCH, EPOCH = 500, 100
 
 Sampler = Callable[[int, int, np.random.Generator], Pairs]
 
@@ -41,7 +47,7 @@ class Training:
     The settings are described in ``configs/model/base/flow_matching.yaml``.
     """
 
-    coupling: str
+    coupling: str | Coupling
     path: ProbabilityPath
     width: int
     depth: int
@@ -53,9 +59,11 @@ class Training:
     accelerator: str
     anneal: bool = field(default=False, kw_only=True)
     mix_times: bool = field(default=False, kw_only=True)
+    network: Mapping[str, Any] | None = field(default=None, kw_only=True)
+    optimizer: OptimizerFactory | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        check_choice("coupling", self.coupling, COUPLINGS)
+        as_coupling(self.coupling)
         Mlp(1, 1, self.width, self.depth)
         check_whole("steps", self.steps, maximum=MOST_STEPS)
         check_whole("batch_size", self.batch_size, maximum=MOST_DRAWN // BLOCK_STEPS)
@@ -66,33 +74,86 @@ class Training:
         torch_device(self.accelerator)
 
     def learn(
-        self, sampler: Sampler, dimension: int, seeds: Sequence[int]
+        self,
+        sampler: Sampler,
+        dimension: int,
+        seeds: Sequence[int],
+        as_model: Callable[[Field], Model] | None = None,
     ) -> Iterator[tuple[MlpField, Floats]]:
-        """A trained field and its losses, for each seed in turn."""
-        for first in range(0, len(seeds), STACK_SEEDS):
-            rngs = [np.random.default_rng(seed) for seed in seeds[first : first + STACK_SEEDS]]
-            fields = [
-                MlpField(dimension, self.path.diffusion, self.width, self.depth) for _ in rngs
-            ]
-            mlp, count = fields[0].mlp, len(fields[0].weights)
-            initial = torch.stack([mlp.initial_weights(count, rng) for rng in rngs])
-            stack = SeedStack(
-                mlp,
-                initial,
-                self.learning_rate,
-                self.weight_decay,
-                self.gradient_clip,
-                annealing_steps=self.steps if self.anneal else None,
-            )
-            train(stack, self._blocks(sampler, rngs), torch_device(self.accelerator))
-            for trained, weights, losses in zip(fields, stack.weights, stack.losses, strict=True):
-                trained.weights = weights.clone()
-                yield trained, losses
+        """A trained field and its losses, for each seed in turn.
 
-    def _blocks(self, sampler: Sampler, rngs: list[np.random.Generator]) -> Iterator[Regression]:
+        Args:
+            as_model: Makes a model of an unfinished field, so that it can be validated.
+        """
+        is_configured = self.network or self.optimizer or current_setup().arguments
+        size, fit = (1, self._alone) if is_configured else (STACK_SEEDS, self._stacked)
+        for together in (seeds[first : first + size] for first in range(0, len(seeds), size)):
+            rngs = [np.random.default_rng(seed) for seed in together]
+            fields = [
+                MlpField(dimension, self.path.diffusion, self.width, self.depth, self.network)
+                for _ in rngs
+            ]
+            with training_of(together, as_model):
+                losses = fit(sampler, fields, rngs)
+            yield from zip(fields, losses, strict=True)
+
+    def _stacked(
+        self, sampler: Sampler, fields: list[MlpField], rngs: list[np.random.Generator]
+    ) -> Floats:
+        mlp, count = fields[0].mlp, len(fields[0].weights)
+        initial = torch.stack([mlp.initial_weights(count, rng) for rng in rngs])
+        stack = SeedStack(mlp, initial, *self._descent(self.steps))
+
+        def updated() -> list[MlpField]:
+            for each, weights in zip(fields, stack.weights, strict=True):
+                each.weights = weights.clone()
+            return fields
+
+        blocks, device = self._blocks(sampler, rngs, self.steps), torch_device(self.accelerator)
+        train(stack, blocks, device, epoch=STACK_EPOCH // BLOCK_STEPS, fields=updated)
+        updated()
+        return stack.losses
+
+    def _alone(
+        self, sampler: Sampler, fields: list[MlpField], rngs: list[np.random.Generator]
+    ) -> Floats:
+        """Several times slower, since Lightning takes each step."""
+        (own,), (rng,), device = fields, rngs, torch_device(self.accelerator)
+        steps, count = current_setup().batches(self.steps, EPOCH), len(own.weights)
+        *seeds, dropout_seed = rng.spawn(1)[0].integers(2**63, size=count + 1).tolist()
+        networks: Ensemble | Networks
+        if own.architecture:
+            own.architecture.check()
+            networks = Ensemble(own.architecture, seeds)
+        else:
+            networks = Networks(own.mlp, count, rng)
+        optimizer = self.optimizer or torch.optim.AdamW
+        regressor = Regressor(networks, optimizer, *self._descent(steps))
+
+        def updated() -> list[MlpField]:
+            own.weights = networks.weights.to(device, torch.float32)
+            return fields
+
+        blocks = self._blocks(sampler, rngs, steps)
+        batches = (
+            Regression(*(x[0] for x in step)) for b in blocks for step in zip(*b, strict=True)
+        )
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(dropout_seed)
+            train(regressor, batches, device, epoch=EPOCH, fields=updated)
+        updated()
+        return np.array([regressor.losses])
+
+    def _descent(self, steps: int) -> tuple[float, float, float | None, int | None]:
+        annealing_steps = steps if self.anneal else None
+        return self.learning_rate, self.weight_decay, self.gradient_clip, annealing_steps
+
+    def _blocks(
+        self, sampler: Sampler, rngs: list[np.random.Generator], steps: int
+    ) -> Iterator[Regression]:
         """Batches do not depend on the weights, so other cores draw them one block ahead."""
-        sizes = np.diff([*range(0, self.steps, BLOCK_STEPS), self.steps]).tolist()
-        bar = tqdm(total=self.steps, desc="Training", unit="step", leave=False, disable=None)
+        sizes = np.diff([*range(0, steps, BLOCK_STEPS), steps]).tolist()
+        bar = tqdm(total=steps, desc="Training", unit="step", leave=False, disable=None)
         with ThreadPoolExecutor(max(1, usable_cores() - 1)) as pool, bar:
             ahead = pool.map(partial(self._draw, sampler, sizes[0]), rngs)
             for size, next_size in zip(sizes, [*sizes[1:], 0], strict=True):
@@ -104,7 +165,7 @@ class Training:
 
     def _draw(self, sampler: Sampler, steps: int, rng: np.random.Generator) -> Regression:
         """One seed's regression problems, each part with shape (steps, fields, n, ·)."""
-        pairs = COUPLINGS[self.coupling](sampler(steps, self.batch_size, rng), rng)
+        pairs = as_coupling(self.coupling)(sampler(steps, self.batch_size, rng), rng)
         inputs, targets, weights = self.path.sample(pairs, rng)
         rows = torch.from_numpy(rng.permutation(len(inputs))) if self.mix_times else slice(None)
         parts = inputs[rows].expand(len(targets), -1, -1), targets[:, rows], weights[:, rows]
@@ -120,8 +181,11 @@ class FlowMatching(Training, Method):
     def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model | NumericalError]:
         warn_of_scale(data)
         source = self.pairs(data)
-        for trained, losses in self.learn(source.sample, data.dimension, seeds):
-            dynamics, coordinates = Dynamics(trained, data.clock), Coordinates(data.dimension)
-            yield divergence(losses) or Model(
-                dynamics, coordinates, source.times, source.span, losses, source.infers_times
-            )
+        coordinates = Coordinates(data.dimension)
+
+        def as_model(trained: Field) -> Model:
+            dynamics, known = Dynamics(trained, data.clock), (source.times, source.span)
+            return Model(dynamics, coordinates, *known, np.empty(0), source.infers_times)
+
+        for trained, losses in self.learn(source.sample, data.dimension, seeds, as_model):
+            yield divergence(losses) or replace(as_model(trained), losses=losses)

@@ -14,8 +14,9 @@ from ctotflow.step3_field.flow_matching import BLOCK_STEPS, Training
 from ctotflow.step3_field.method import divergence
 from ctotflow.step3_field.paths import Regression
 from ctotflow.step3_field.stack import SeedStack
-from ctotflow.step3_field.trainer import one_torch_thread, train
+from ctotflow.step3_field.trainer import train
 from ctotflow.utils.arrays import Floats
+from ctotflow.utils.machine import one_torch_thread
 
 WIDTH, DEPTH, LEARNING_RATE = 32, 2, 1e-2
 # One number is learned sooner than a velocity, and a noisy prior must not be learned by heart.
@@ -47,7 +48,7 @@ def with_growth(
     blocks = max(1, round(STEP_SHARE * training.steps / BLOCK_STEPS))
     stack = SeedStack(mlp, weights[None], LEARNING_RATE, 0, 1, blocks * BLOCK_STEPS)
     batches = _batches(growth, descents, targets, (blocks, BLOCK_STEPS, training.batch_size), rng)
-    train(stack, batches, torch.device("cpu"))
+    train(stack, batches, torch.device("cpu"), is_auxiliary=True)
     if error := divergence(stack.losses[0]):
         raise error
     bounds = np.array([targets.min(), targets.max()])

@@ -1,11 +1,11 @@
-"""The LightningModule of every flow-matching method: independent seeds, trained side by side."""
+"""The usual LightningModule of flow matching: independent seeds, trained side by side."""
 
-import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
 from ctotflow.model.networks import Mlp, forward
 from ctotflow.step3_field.paths import Regression
+from ctotflow.step3_field.progress import Resumable
 from ctotflow.utils.arrays import Floats
 
 # Vector instructions round a tensor's ragged end differently. Padding each network to a multiple
@@ -13,7 +13,7 @@ from ctotflow.utils.arrays import Floats
 VECTOR_WIDTH = 64
 
 
-class SeedStack(pl.LightningModule):
+class SeedStack(Resumable):
     """Regression with AdamW, on networks that share only their arithmetic.
 
     Each seed has its own data, loss and gradient norm, and AdamW treats every weight alone, so
@@ -24,6 +24,8 @@ class SeedStack(pl.LightningModule):
         weights: Initial networks, of shape (seeds, fields, size).
         annealing_steps: If given, the learning rate falls to 0 over this many steps.
     """
+
+    kept = ("_losses",)
 
     def __init__(
         self,
@@ -49,7 +51,7 @@ class SeedStack(pl.LightningModule):
     @property
     def losses(self) -> Floats:
         """The loss of each seed at each step so far, with shape (seeds, steps)."""
-        return torch.cat(self._losses).T.cpu().double().numpy()
+        return torch.cat(self._losses).T.double().numpy()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.AdamW(
@@ -63,7 +65,7 @@ class SeedStack(pl.LightningModule):
             left = 1 - sum(map(len, self._losses)) / self.annealing_steps
             optimizer.param_groups[0]["lr"] = left * self.learning_rate
         losses = self.descend(block, optimizer)
-        self._losses.append(losses)
+        self._losses.append(losses.cpu())
         self.trainer.should_stop = not losses[-1].isfinite().any()
 
     def descend(self, block: Regression, optimizer: torch.optim.Optimizer) -> Tensor:

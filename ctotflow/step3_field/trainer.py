@@ -1,63 +1,122 @@
-"""A quiet Lightning trainer, for modules whose batches are made on the fly."""
+"""Lightning's trainer, for modules whose batches are made on the fly."""
 
+import hashlib
 import logging
 import signal
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.callbacks import Checkpoint, ProgressBar
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
+
+from ctotflow.errors import InputError
+from ctotflow.model.fields import Field
+from ctotflow.step3_field.progress import Epochs, Progress, Relay, Resumable
+from ctotflow.step3_field.setup import Setup, current_setup
+from ctotflow.utils.machine import one_torch_thread
+
+# Lightning's advice on what does not apply: data loaders, other hardware, and launching by srun.
+IDLE_ADVICE = (
+    r"(?s).*(srun|GPU available|dataloader|log_every_n_steps|Checkpoint directory|LeafSpec)"
+)
 
 
-def train(module: pl.LightningModule, batches: Iterable[Any], device: torch.device) -> None:
-    """Run ``module`` once through ``batches``, and leave it on ``device``."""
-    with _quiet(), one_torch_thread():
-        trainer = pl.Trainer(
-            accelerator=device.type,
-            devices=1,
-            max_epochs=1,
-            barebones=True,
-            # Otherwise Lightning takes the other tasks of a Slurm job for replicas of this one.
-            plugins=[LightningEnvironment()],
-        )
-        on_interrupt = signal.getsignal(signal.SIGINT)
+def train(
+    module: pl.LightningModule,
+    batches: Iterable[Any],
+    device: torch.device,
+    *,
+    epoch: int | None = None,
+    fields: Callable[[], Sequence[Field]] | None = None,
+    is_auxiliary: bool = False,
+) -> None:
+    """Run ``module`` once through ``batches``, and leave it on ``device``.
+
+    Args:
+        epoch: The batches from one validation or checkpoint to the next. By default, all.
+        fields: Gives each seed's field as it stands, to be validated.
+        is_auxiliary: This is not the field's own training, so the run's `Setup` does not apply.
+    """
+    setup = Setup() if is_auxiliary else current_setup()
+    setup.is_used = True
+    with _quiet(is_configured=bool(setup.arguments)), one_torch_thread():
+        progress = Progress(setup, Epochs(batches, setup.epoch(epoch)), fields)
+        if setup.checkpoints and setup.subject.seeds and isinstance(module, Resumable):
+            seeds = hashlib.sha256(repr(list(setup.subject.seeds)).encode()).hexdigest()[:8]
+            progress.checkpoint = setup.checkpoints.with_name(
+                f"{setup.checkpoints.name}-{seeds}.ckpt"
+            )
         try:
-            trainer.fit(module, iter(batches))
-        except SystemExit:
-            if not trainer.interrupted:
-                raise
-            # Lightning answers Ctrl-C by ignoring the next one and exiting, even in a notebook.
-            if threading.current_thread() is threading.main_thread():
-                signal.signal(signal.SIGINT, on_interrupt)
-            raise KeyboardInterrupt from None
-    module.to(device)
+            trainer = _trainer(module, progress, device)
+            _fit(trainer, module, progress)
+        except MisconfigurationException as error:
+            raise InputError(f"Lightning refuses this trainer or its callbacks: {error}") from error
+    best = trainer.checkpoint_callback
+    if getattr(best, "monitor", None) and (path := getattr(best, "best_model_path", "")):
+        module.load_state_dict(torch.load(path, weights_only=True)["state_dict"])
+    if progress.checkpoint:
+        progress.checkpoint.unlink(missing_ok=True)
+    module.to(device, torch.float32 if "precision" in setup.arguments else None)
 
 
-@contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """These networks are too small to gain from threads, and one thread sums in one order."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
+def _trainer(module: pl.LightningModule, progress: Progress, device: torch.device) -> pl.Trainer:
+    setup = progress.asked
+    given = setup.instantiate(setup.arguments)
+    callbacks, plugins, loggers = (
+        _listed(given.pop(name, None)) for name in ("callbacks", "plugins", "logger")
+    )
+    usual: dict[str, Any] = {"accelerator": device.type, "devices": 1, "max_epochs": -1}
+    if setup.arguments:
+        usual |= {
+            "logger": [*loggers, Relay(progress, module)],
+            "default_root_dir": next(map(setup.folders.get, setup.subject.seeds), None),
+            "enable_checkpointing": any(isinstance(each, Checkpoint) for each in callbacks),
+            "enable_progress_bar": any(isinstance(each, ProgressBar) for each in callbacks),
+            "enable_model_summary": False,
+        }
+    # Otherwise Lightning takes the other tasks of a Slurm job for replicas of this one.
+    plugins.append(LightningEnvironment())
+    ours = {"barebones": not setup.arguments, "callbacks": [progress, *callbacks]}
     try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+        return pl.Trainer(**(usual | given | ours), plugins=plugins)
+    except (TypeError, ValueError) as error:
+        raise MisconfigurationException(str(error)) from error
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if isinstance(value, bool | None) else value if isinstance(value, list) else [value]
+
+
+def _fit(trainer: pl.Trainer, module: pl.LightningModule, progress: Progress) -> None:
+    on_interrupt, saved = signal.getsignal(signal.SIGINT), progress.checkpoint
+    try:
+        trainer.fit(module, progress.epochs, ckpt_path=saved if saved and saved.exists() else None)
+    except SystemExit:
+        if not trainer.interrupted:
+            raise
+        # Lightning answers Ctrl-C by ignoring the next one and exiting, even in a notebook.
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, on_interrupt)
+        raise KeyboardInterrupt from None
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Lightning's banners and tips concern data loaders and hardware that are not in use."""
+def _quiet(is_configured: bool) -> Iterator[None]:
+    """Lightning's banners are dropped, and so are its warnings unless the user configured it."""
     loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.WARNING)
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="pytorch_lightning")
+            message = IDLE_ADVICE if is_configured else ""
+            warnings.filterwarnings("ignore", message, module="pytorch_lightning|lightning_fabric")
             yield
     finally:
         for logger, level in zip(loggers, levels, strict=True):

@@ -4,13 +4,15 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ctotflow.compat.stored_runs import from_format_1
+from ctotflow.compat.stored_runs import from_format_1, from_key_without_code
 from ctotflow.datasets import Benchmark, editions
 from ctotflow.datasets.editions import Edition
-from ctotflow.studies.identity import revisions_of, settings_of
+from ctotflow.runner.identity import CODE, revisions_of, settings_of
+from ctotflow.runner.sources import own_files
 from ctotflow.studies.store import Entry, read_runs
 
 UNKNOWN = Edition("unknown", "Which edition of the data these runs read was not recorded.")
@@ -21,6 +23,7 @@ class Catalogue:
     """It looks at each dataset, and at each older file, only once."""
 
     folder: Path
+    ours: Path | None = None
     _editions: dict[str, Edition | None] = field(default_factory=dict)
     _older: dict[str, list[tuple[Path, dict[str, Any]]]] = field(default_factory=dict)
 
@@ -38,13 +41,22 @@ class Catalogue:
                 from_format_1(
                     path, *read_runs(path), first, editions.archive(editions.ARCHIVE_2019)
                 )
-        entry = Entry.of(self.folder, title, settings, revisions_of(settings), edition or UNKNOWN)
+        revisions = revisions_of(settings)
+        entry = Entry.of(self.folder, title, settings, revisions, edition or UNKNOWN)
+        if revisions.pop(CODE, None):
+            older = Entry.of(self.folder, title, settings, revisions, entry.edition)
+            from_key_without_code(older, entry, own_files(settings).values())
+        entry = replace(entry, ours=self.ours)
         return entry if edition else _latest_edition(entry, dataset)
+
+    @cached_property
+    def _files(self) -> dict[str, Path]:
+        return {path.stem: path for path in (self.folder / "runs").glob("*.jsonl")}
 
     def _of_format_1(self, title: str) -> list[tuple[Path, dict[str, Any]]]:
         if title not in self._older:
             name = re.compile(rf"{re.escape(title)}-[0-9a-f]{{10}}")
-            paths = [p for p in (self.folder / "runs").glob("*.jsonl") if name.fullmatch(p.stem)]
+            paths = [path for stem, path in self._files.items() if name.fullmatch(stem)]
             headers = [(path, read_runs(path)[0]) for path in paths]
             self._older[title] = [(p, h["config"]) for p, h in headers if "config" in h]
         return self._older[title]
@@ -52,7 +64,8 @@ class Catalogue:
 
 def _latest_edition(entry: Entry, dataset: Mapping[str, Any]) -> Entry:
     """A user's file that is gone must have the name of the stored one."""
-    stored = [p for p in (entry.folder / "runs").glob("*.jsonl") if p.name.startswith(entry.stem)]
+    homes = (home / "runs" for home in (entry.folder, entry.ours) if home)
+    stored = [p for home in homes for p in home.glob("*.jsonl") if p.name.startswith(entry.stem)]
     names = [Path(path).name for path in editions.paths_of(dataset)] if "path" in dataset else []
     for path in sorted(stored, key=lambda path: -path.stat().st_mtime):
         edition = Edition(**read_runs(path)[0]["data"])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ctotflow.errors import InputError
 from ctotflow.studies.definition import Experiment
-from ctotflow.studies.grid import NOTHING, Cell
+from ctotflow.studies.grid import NO_BUDGET, NOTHING, Cell
 
 PLACE = ["row", "column", "x"]
 
@@ -20,12 +20,15 @@ def run_rows(experiment: Experiment, cells: Sequence[Cell]) -> pd.DataFrame:
     for cell in cells:
         records = cell.entry.records()
         for record in filter(None, (records.get((seeds, cell.measure)) for seeds in cell.seeds)):
-            if record.metrics and not set(record.metrics) & set(experiment.metrics):
+            is_shown = set(record.metrics) & set(experiment.metrics)
+            if record.metrics and not (is_shown or cell.metrics or cell.is_added):
                 raise InputError(
                     f"The experiment {experiment.name} shows {', '.join(experiment.metrics)}, but "
                     f"its measure {cell.measure} gives {', '.join(record.metrics)}."
                 )
-            metrics = [record.metrics.get(name, np.nan) for name in experiment.metrics]
+            own = [records[key] for m in cell.metrics if (key := (record.key[0], m)) in records]
+            values = record.metrics | {k: v for each in own for k, v in each.metrics.items()}
+            metrics = [values.get(name, np.nan) for name in experiment.metrics]
             place = cell.row, cell.column, cell.x, record.dataset_seed, record.seed, cell.budget
             rows.append([*place, *metrics, record.error, cell.entry.name])
     columns = [*PLACE, "dataset_seed", "seed", "budget", *experiment.metrics, "error", "stored"]
@@ -66,7 +69,7 @@ def summary(experiment: Experiment, cells: Sequence[Cell], runs: pd.DataFrame) -
                     **own[metric].agg(["mean", "std", "min", "max"]),
                     "seeds": own[metric].count(),
                     "failed": own["error"].count(),
-                    "budget": "–" if cell.measure == NOTHING else cell.budget,
+                    "budget": NO_BUDGET if cell.measure == NOTHING else cell.budget,
                     "published_mean": pd.to_numeric(published_mean, errors="coerce"),
                     "published_std": pd.to_numeric(published_std, errors="coerce"),
                 }

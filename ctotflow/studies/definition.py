@@ -1,12 +1,13 @@
 """The schema of an experiment's file. docs/experiments.md describes it with examples."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cache
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from omegaconf import MISSING, DictConfig, OmegaConf
+from omegaconf import MISSING, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 from yaml.reader import ReaderError
@@ -14,6 +15,7 @@ from yaml.reader import ReaderError
 from ctotflow.errors import InputError
 from ctotflow.report.tables import METRICS
 from ctotflow.runner.config import EXPERIMENTS
+from ctotflow.runner.overrides import QUOTED
 from ctotflow.utils.checks import check_choice, check_whole
 
 VIEWS = ("table", "curves", "gallery")
@@ -34,6 +36,11 @@ class Row:
     x: list[Any] | None = None  # the values of the axis that it takes; by default, all
     seeds: int | None = None  # fewer than the experiment's, for a row that draws nothing
     cut_seeds: int | None = None  # the most seeds, when the budget cuts this model down
+    budget: str = ""  # what the table calls its budget; by default, that is found
+
+    @property
+    def settings(self) -> list[str]:
+        return words(self.set)
 
 
 @dataclass
@@ -105,6 +112,14 @@ class Experiment:
     figure_per_column: bool = False
     claims: list[Claim] = field(default_factory=list)
     smoke: Smoke = field(default_factory=Smoke)
+    # The keys of what a user added on the command line.
+    added_rows: list[str] = field(default_factory=list)
+    added_columns: list[str] = field(default_factory=list)
+
+    @property
+    def own_metrics(self) -> list[str]:
+        """Each is a config of the group ``metric``."""
+        return [name for name in self.metrics if name not in METRICS]
 
     @property
     def shown_columns(self) -> list[str]:
@@ -115,31 +130,57 @@ class Experiment:
         return "tables" if self.views[0] == "table" else "figures"
 
 
+def words(overrides: str) -> list[str]:
+    """They are separated by spaces, except within brackets and quotes.
+
+    >>> words("model=a model.network={_target_: b.C, width: 3}")
+    ['model=a', 'model.network={_target_: b.C, width: 3}']
+    """
+    found, depth = [""], 0
+    for token in re.findall(rf"{QUOTED}|.", overrides, re.DOTALL):
+        depth += (token in "[{") - (token in "]}")
+        if token.isspace() and not depth:
+            found.append("")
+        else:
+            found[-1] += token
+    return list(filter(None, found))
+
+
 @cache
 def shipped() -> list[Experiment]:
-    return sorted(map(read, EXPERIMENTS.glob("*.yaml")), key=lambda experiment: experiment.order)
+    return sorted(map(_ours, _names()), key=lambda experiment: experiment.order)
+
+
+def _names() -> list[str]:
+    return [path.stem for path in EXPERIMENTS.glob("*.yaml")]
+
+
+@cache
+def _ours(name: str) -> Experiment:
+    return read(EXPERIMENTS / f"{name}.yaml")
 
 
 def select(names: list[str]) -> list[Experiment]:
     """The experiments for names, paths of YAML files, and ``tables``, ``figures`` or ``all``."""
-    known, chosen = shipped(), []
+    chosen = []
     for name in names:
         if name.endswith((".yaml", ".yml")):
             chosen.append(read(Path(name)))
+        elif name in _names():
+            chosen.append(_ours(name))
         else:
-            check_choice("experiment", name, {"all", "tables", "figures", *(e.name for e in known)})
-            chosen += [e for e in known if name in ("all", e.kind, e.name)]
+            check_choice("experiment", name, {"all", "tables", "figures", *_names()})
+            chosen += [each for each in shipped() if name in ("all", each.kind)]
     return list({experiment.name: experiment for experiment in chosen}.values())
 
 
 def read(path: Path) -> Experiment:
     try:
         # From bytes, the parser finds UTF-16 by its mark.
-        content = OmegaConf.load(BytesIO(path.read_bytes()))
-        if not isinstance(content, DictConfig) or not isinstance(content.get("rows"), DictConfig):
+        content = OmegaConf.to_container(OmegaConf.load(BytesIO(path.read_bytes())))
+        if not isinstance(content, dict) or not isinstance(content.get("rows"), dict):
             raise InputError("It must be a mapping, with a mapping under rows.")
-        for key, row in content.rows.items():
-            content.rows[key] = _extended(key, row or {})
+        content["rows"] = {key: _extended(key, row or {}) for key, row in content["rows"].items()}
         merged = OmegaConf.merge(OmegaConf.structured(Experiment(name=path.stem)), content)
         experiment = OmegaConf.to_object(merged)
         assert isinstance(experiment, Experiment)
@@ -159,12 +200,12 @@ def _methods() -> Any:
 
 def _extended(key: str, row: Any) -> Any:
     methods = _methods()
-    if not isinstance(row, DictConfig | dict):
+    if not isinstance(row, dict):
         raise InputError(f"The row {key} must be a mapping, such as {{set: model=ot_cfm}}.")
     if "method" in row:
         check_choice("method", row["method"], list(methods))
     method = methods.get(row.get("method", key), {"label": key})
-    return OmegaConf.merge(method, row, {"set": f"{method.get('set', '')} {row.get('set', '')}"})
+    return method | row | {"set": f"{method.get('set', '')} {row.get('set', '')}"}
 
 
 def _check(experiment: Experiment) -> None:
@@ -173,8 +214,6 @@ def _check(experiment: Experiment) -> None:
     for part in ("views", "metrics", "columns", "rows"):
         if not getattr(experiment, part):
             raise InputError(f"{part} is empty.")
-    for metric in experiment.metrics:
-        check_choice("metric", metric, METRICS)
     for view in experiment.views:
         check_choice("view", view, VIEWS)
         if view != "gallery" and (view == "curves") != bool(experiment.x):

@@ -1,44 +1,35 @@
 """Figures with a panel for each cell of an experiment."""
 
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from ctotflow.errors import NumericalError
-from ctotflow.report.tables import METRICS
+from ctotflow.errors import SEED_FAILURES, NumericalError
+from ctotflow.report.tables import metric_named
 from ctotflow.studies.definition import Experiment
 from ctotflow.studies.grid import Cell
-from ctotflow.studies.panels import COLOURED_BY_TIME, PANELS, WITH_MODEL, Panel, Scene
-from ctotflow.studies.tasks import TRAINING
+from ctotflow.studies.panels import COLOURED_BY_TIME, PANELS, Panel, Scene
+from ctotflow.studies.tasks import TRAINING, WITH_MODEL, drawn, panel_of
 from ctotflow.utils.checks import check_choice
-
-
-def needing_models(experiment: Experiment, cells: Sequence[Cell]) -> list[Cell]:
-    return [cell for cell in _shown(experiment, cells) if _panel(experiment, cell) in WITH_MODEL]
 
 
 def figures(experiment: Experiment, cells: Sequence[Cell]) -> Iterator[tuple[str, Figure]]:
     """Each figure, with the ending of its file's name."""
-    shown = _shown(experiment, cells)
+    if not (shown := drawn(experiment, cells)):
+        return
     if not experiment.figure_per_column:
         yield "_panels" if "curves" in experiment.views else "", _figure(experiment, shown)
         return
-    for column in experiment.columns:
+    for column in dict.fromkeys(cell.column for cell in shown):
         ending = "_" + re.sub(r"\W+", "_", column.lower())
         yield ending, _figure(experiment, [cell for cell in shown if cell.column == column])
 
 
-def _shown(experiment: Experiment, cells: Sequence[Cell]) -> list[Cell]:
-    if "gallery" not in experiment.views:
-        return []
-    values = experiment.x and experiment.x.shown
-    return [cell for cell in cells if not values or cell.x in values]
-
-
 def _panel(experiment: Experiment, cell: Cell) -> Panel:
-    name = experiment.rows[cell.row].panel or experiment.panel
+    name = panel_of(experiment, cell)
     check_choice("panel", name, PANELS)
     return PANELS[name]
 
@@ -53,11 +44,12 @@ def _figure(experiment: Experiment, cells: Sequence[Cell]) -> Figure:
         axes.tick_params(labelsize=8)
         training = cell.entry.records().get((cell.seeds[0], TRAINING))
         try:
-            if training and training.error and _panel(experiment, cell) in WITH_MODEL:
+            if training and training.error and panel_of(experiment, cell) in WITH_MODEL:
                 raise NumericalError(training.error)
             _panel(experiment, cell)(axes, Scene(cell))
-        except NumericalError as error:
-            axes.text(0.5, 0.5, str(error).partition(":")[0], ha="center", transform=axes.transAxes)
+        except SEED_FAILURES as error:
+            reason = textwrap.fill(str(error).partition(":")[0], 30)
+            axes.text(0.5, 0.5, reason, ha="center", va="center", transform=axes.transAxes)
     if any(_panel(experiment, cell) in COLOURED_BY_TIME for cell in cells):
         bar = figure.colorbar(ScalarMappable(), ax=grid, label="time", shrink=1 / lines, pad=0.01)
         bar.set_ticks([0, 1], labels=["start", "end"])
@@ -71,5 +63,5 @@ def _title(experiment: Experiment, cell: Cell) -> str:
     record, metric = cell.entry.records().get((cell.seeds[0], cell.measure)), experiment.metrics[-1]
     if not record or metric not in record.metrics:
         return ", ".join(names)
-    score = f"{METRICS[metric].label} {record.metrics[metric]:.{experiment.digits}f}"
+    score = f"{metric_named(metric).label} {record.metrics[metric]:.{experiment.digits}f}"
     return f"{', '.join(names)}\n{score}"

@@ -1,30 +1,34 @@
 """The cells of an experiment: what each one runs, and where its results are kept."""
 
-from collections.abc import Iterator, Sequence
-from copy import deepcopy
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
 from itertools import product
 from typing import Any
 
-from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from ctotflow.datasets import Benchmark
-from ctotflow.errors import InputError
-from ctotflow.evaluation.protocols import PROTOCOLS
-from ctotflow.evaluation.references import REFERENCES
-from ctotflow.evaluation.step_one import STEP_ONE_MEASURES
-from ctotflow.runner.config import CONFIGS, build, compose, plain
-from ctotflow.runner.overrides import for_hydra
-from ctotflow.runner.wiring import wired
+from ctotflow.errors import InputError, OwnCodeError
+from ctotflow.evaluation import PROTOCOL_NAMES, REFERENCE_NAMES, STEP_ONE_NAMES
+from ctotflow.runner.config import CONFIG_DIR, plain
+from ctotflow.runner.identity import digest, revisions_of
+from ctotflow.runner.loading import load_dataset, validation_share
+from ctotflow.runner.unread import check_read
+from ctotflow.runner.wiring import wire
+from ctotflow.studies import configs
 from ctotflow.studies.catalogue import Catalogue
+from ctotflow.studies.configs import composed, configured, shipped_tree
 from ctotflow.studies.definition import Experiment
 from ctotflow.studies.store import Entry, Seeds
 from ctotflow.utils.checks import check_choice, check_whole
 
 # The measure of a row that is only drawn.
 NOTHING = "nothing"
+# The measures that compare no clouds, and so have no use for a user's metric.
+WITHOUT_CLOUDS = ("label_accuracy", "carried_spread", "midpoints", "ridge", "sceptic", "ceiling")
+NO_BUDGET = "–"
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,9 @@ class Cell:
 
     Attributes:
         budget: ``paper`` if the model has the paper's parameters, whatever budget was asked for.
+            ``custom`` if it has those of no budget.
+        metrics: A user's own, each under the measure by which it is stored, with its config.
+        is_added: Whether the user added its row or its column.
     """
 
     row: str
@@ -43,61 +50,52 @@ class Cell:
     seeds: tuple[Seeds, ...]
     budget: str
     entry: Entry
-
-
-def configured(overrides: Sequence[str], dataset_seed: int | None = None) -> DictConfig:
-    config = deepcopy(_composed(tuple(overrides)))
-    if dataset_seed is not None:
-        config.dataset.seed = dataset_seed
-    return config
-
-
-@cache
-def _composed(overrides: tuple[str, ...]) -> DictConfig:
-    # Hydra refuses to choose from a group twice, so the last value of each key is kept.
-    last = {item.partition("=")[0]: item for item in overrides}
-    try:
-        return wired(compose(list(map(for_hydra, last.values()))))
-    except HydraException as error:
-        raise InputError(f"Cannot apply {' '.join(last.values())}: {error}") from error
+    metrics: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+    is_added: bool = False
 
 
 def cells(experiment: Experiment, given: Sequence[str], catalogue: Catalogue) -> Iterator[Cell]:
     """Overrides apply in the order: the user's, the column's, the row's, the axis's."""
-    smoke, axis = _composed(tuple(given)).budget.name == "smoke", experiment.x
+    smoke, axis = _reading(tuple(given)).config.budget.name == "smoke", experiment.x
+    own_metrics = _own_metrics(experiment, given)
     for (column, settings), (key, row) in product(
         experiment.columns.items(), experiment.rows.items()
     ):
         measure = (
             NOTHING if smoke and key in experiment.smoke.skip else row.measure or experiment.measure
         )
-        check_choice("measure", measure, [*PROTOCOLS, *STEP_ONE_MEASURES, *REFERENCES, NOTHING])
+        measures = [*PROTOCOL_NAMES, *STEP_ONE_NAMES, *REFERENCE_NAMES, NOTHING]
+        check_choice("measure", measure, measures)
+        has_clouds = measure not in (*WITHOUT_CLOUDS, *STEP_ONE_NAMES, NOTHING)
+        metrics = {f"{measure}+{name}": node for name, node in own_metrics.items() if has_clouds}
         values = ((smoke and experiment.smoke.x) or row.x or axis.values) if axis else [None]
         for x in values:
-            overrides = [*given, *settings.split(), *row.set.split()]
-            overrides += experiment.smoke.set.split() if smoke else []
-            overrides += [f"{axis.key}={x}"] if axis else []
-            config = _composed(tuple(overrides))
-            budget = _budget(config) if measure in PROTOCOLS else "paper"
+            before, after = settings.split(), experiment.smoke.set.split() * smoke
+            after += [f"{axis.key}={x}"] if axis else []
+            if key in experiment.added_rows:
+                before, after = (
+                    _applying(part, [*given, *row.settings]) for part in (before, after)
+                )
+            overrides = (*given, *before, *row.settings, *after)
+            data, model = _readings(overrides)
+            budget = row.budget or (model.budget if measure in PROTOCOL_NAMES else "paper")
             most = (budget != "paper" and row.cut_seeds) or row.seeds or experiment.seeds
-            count = min(experiment.seeds, most)
-            seeds = _seeds(config, 1 if smoke else count, experiment.vary)
-            entry = _entry(config, measure, catalogue)
-            yield Cell(key, column, x, tuple(overrides), measure, seeds, budget, entry)
+            count = 1 if smoke else min(experiment.seeds, most)
+            seeds = _seeds(data.config.dataset.seed, model.config.seed, count, experiment.vary)
+            name, work = model.work(measure)
+            entry = catalogue.entry(
+                f"{data.config.dataset.name}-{name}",
+                {"dataset": data.dataset, **work},
+                partial(_first_draw, overrides),
+            )
+            is_added = key in experiment.added_rows or column in experiment.added_columns
+            yield Cell(key, column, x, overrides, measure, seeds, budget, entry, metrics, is_added)
 
 
-def _budget(config: DictConfig) -> str:
-    paper = OmegaConf.merge(config, {"budget": OmegaConf.load(CONFIGS / "budget" / "paper.yaml")})
-    return "paper" if plain(paper.model) == plain(config.model) else str(config.budget.name)
-
-
-def _seeds(config: DictConfig, count: int, vary: str) -> tuple[Seeds, ...]:
-    data, model = config.dataset.seed, config.seed
-    check_whole("dataset.seed", data, minimum=0)
-    check_whole("seed", model, minimum=0)
-    return tuple(
-        Seeds(data, model + i) if vary == "seed" else Seeds(data + i, model) for i in range(count)
-    )
+def forget() -> None:
+    """A user's files may have changed since the last table."""
+    configs.forget()
+    _reading.cache_clear()
 
 
 def labeller_of(config: DictConfig) -> DictConfig:
@@ -107,21 +105,104 @@ def labeller_of(config: DictConfig) -> DictConfig:
     return labeller
 
 
-def _entry(config: DictConfig, measure: str, catalogue: Catalogue) -> Entry:
-    dataset = {key: value for key, value in plain(config.dataset.load).items() if key != "seed"}
-    work: dict[str, Any]
-    if measure in REFERENCES:
-        name, work = "references", {"test_points": config.budget.test_points}
-    elif measure in STEP_ONE_MEASURES:
-        name, work = "step_1", {"labeller": plain(labeller_of(config))}
-    else:
-        name = config.model.name
-        work = {"model": plain(config.model.method), "test_points": config.budget.test_points}
-    title = f"{config.dataset.name}-{name}"
-    return catalogue.entry(title, {"dataset": dataset, **work}, partial(_first_draw, config))
+class _Reading:
+    """What a config means for the store. Each part is resolved once, when it is asked for."""
+
+    def __init__(self, overrides: tuple[str, ...]) -> None:
+        self.overrides, self.config = overrides, composed(overrides)
+        # Code that cannot be imported fails its own rows, when they run.
+        with suppress(OwnCodeError):
+            wire(self.config)
+            if shipped_tree(overrides) is None:
+                check_read(self.config, overrides)
+
+    @cached_property
+    def dataset(self) -> dict[str, Any]:
+        return {
+            key: value for key, value in plain(self.config.dataset.load).items() if key != "seed"
+        }
+
+    def work(self, measure: str) -> tuple[str, dict[str, Any]]:
+        points = {"test_points": self.config.budget.test_points}
+        if measure in REFERENCE_NAMES:
+            return "references", points
+        if measure in STEP_ONE_NAMES:
+            return "step_1", {"labeller": plain(labeller_of(self.config))}
+        return self.config.model.name, {**self._training, **points}
+
+    @cached_property
+    def _training(self) -> dict[str, Any]:
+        parts = {name: plain(self.config[name]) or None for name in ("trainer", "callbacks")}
+        parts["validation"] = validation_share(self.config)  # type: ignore[assignment]
+        return {"model": plain(self.config.model.method), **parts}
+
+    @cached_property
+    def budget(self) -> str:
+        """It is judged by the settings that budgets govern."""
+        choices = [item for item in self.overrides if "." not in item.partition("=")[0]]
+        stated = _tree(choices)["model"]
+        governed = {
+            f"model.{k}": v[9:-1] for k, v in stated.items() if str(v).startswith("${budget.")
+        }
+        if not governed:
+            return NO_BUDGET
+        governed["budget.test_points"] = "test_points"
+        is_cut = {"max_steps", "max_epochs", "max_time"} & set(self.config.trainer)
+        for tree in () if is_cut else (_tree(["budget=paper"]), _tree(choices)):
+            budget = OmegaConf.create(tree["budget"])
+            if all(
+                OmegaConf.select(self.config, key) == OmegaConf.select(budget, name)
+                for key, name in governed.items()
+            ):
+                return str(budget.name)
+        return "custom"
 
 
-def _first_draw(config: DictConfig) -> Benchmark:
-    config = deepcopy(config)
-    config.dataset.seed = 0
-    return build(config.dataset.load)
+_reading = cache(_Reading)
+
+
+def _readings(overrides: tuple[str, ...]) -> tuple[_Reading, _Reading]:
+    """For the dataset and for the model. Ours never refer to each other, so cells share them."""
+    if shipped_tree(overrides) is None:
+        return _reading(overrides), _reading(overrides)
+    of_data = tuple(item for item in overrides if item.startswith("dataset"))
+    return _reading(of_data), _reading(tuple(item for item in overrides if item not in of_data))
+
+
+def _tree(overrides: Sequence[str]) -> Any:
+    return shipped_tree(overrides) or OmegaConf.to_container(composed(overrides))
+
+
+def _applying(overrides: Sequence[str], own: Sequence[str]) -> list[str]:
+    """An added model is spared the settings that it lacks, such as an axis of K."""
+    known = [f"model.{key}" for key in _tree(own)["model"]]
+    return [i for i in overrides if not i.startswith("model.") or i.partition("=")[0] in known]
+
+
+def _own_metrics(experiment: Experiment, given: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """A name ends in a digest of the metric's settings and code, so that an edit measures anew."""
+    found = {}
+    for name in experiment.own_metrics:
+        folder = [item for item in given if item.startswith(CONFIG_DIR)]
+        try:
+            nodes = plain(_reading((*folder, f"metric={name}")).config.metric)
+        except InputError as error:
+            raise InputError(
+                f"Unknown metric {name!r}. Your own needs metric/{name}.yaml in --config-dir."
+            ) from error
+        if name not in nodes:
+            raise InputError(f"metric/{name}.yaml must hold the key {name}, with a _target_.")
+        found[f"{name}-{digest([nodes[name], revisions_of(nodes[name])])}"] = {name: nodes[name]}
+    return found
+
+
+def _seeds(data: int, model: int, count: int, vary: str) -> tuple[Seeds, ...]:
+    check_whole("dataset.seed", data, minimum=0)
+    check_whole("seed", model, minimum=0)
+    return tuple(
+        Seeds(data, model + i) if vary == "seed" else Seeds(data + i, model) for i in range(count)
+    )
+
+
+def _first_draw(overrides: Sequence[str]) -> Benchmark:
+    return load_dataset(configured(overrides, 0))

@@ -3,17 +3,14 @@
 import json
 import logging
 import shutil
-import sys
 import time
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
 from uuid import uuid4
 
-import hydra
-
 from ctotflow.errors import CtotflowError
-from ctotflow.runner.config import CONFIGS, VERSION_BASE
+from ctotflow.runner.launching import start_sweep
 from ctotflow.studies.tasks import Task
 from ctotflow.utils.files import write_text
 
@@ -40,30 +37,35 @@ def launch(tasks: Sequence[Task], overrides: Sequence[str], folder: Path) -> lis
     on_cluster = chosen == ["hydra/launcher=submitit_slurm"]
     if on_cluster and not any(TIME_LIMIT in item for item in overrides):
         overrides = [*overrides, f"{TIME_LIMIT}={CLUSTER_MINUTES}"]
-    _multirun([task for task in tasks if not task.is_timed], overrides, scratch)
+    lost = [_multirun([task for task in tasks if not task.is_timed], overrides, scratch)]
     # A timing must have its machine to itself, which only a cluster gives to parallel jobs.
-    _multirun([task for task in tasks if task.is_timed], overrides if on_cluster else [], scratch)
+    timed = [task for task in tasks if task.is_timed]
+    lost.append(_multirun(timed, overrides if on_cluster else [], scratch))
     failures = [
         f"{path}: {path.read_text('utf-8').splitlines()[0]}" for path in scratch.glob("*.error.txt")
     ]
+    remedy = "To resume, run the same command. What is stored is skipped."
+    failures += [f"A job was lost. {reason} {remedy}" for reason in lost if reason]
     if not failures:
         shutil.rmtree(scratch, ignore_errors=True)
     return sorted(failures)
 
 
-def _multirun(tasks: Sequence[Task], overrides: Sequence[str], scratch: Path) -> None:
+def _multirun(tasks: Sequence[Task], overrides: Sequence[str], scratch: Path) -> str | None:
     if not tasks:
-        return
+        return None
     place = [f"hydra.sweep.dir={json.dumps(str(scratch), ensure_ascii=False)}"]
-    sys.argv[1:] = ["--multirun", *QUIET, *place, *overrides, f"+task=range({len(tasks)})"]
-    hydra.main(str(CONFIGS), None, VERSION_BASE)(lambda job: _run(tasks, job.task, scratch))()
+    arguments = ["--multirun", *QUIET, *place, *overrides, f"+task=range({len(tasks)})"]
+    return start_sweep(lambda job: _run(tasks, job.task, scratch), None, arguments, lambda: scratch)
 
 
 def _run(tasks: Sequence[Task], number: int, scratch: Path) -> None:
+    from ctotflow.studies import work
+
     task, start = tasks[number], time.perf_counter()
     place = f"[{number + 1}/{len(tasks)}] {task.entry.name}"
     try:
-        task.run()
+        work.run(task)
     except Exception as error:
         message = str(error) if isinstance(error, CtotflowError) else repr(error)
         log.error("%s failed: %s", place, message)

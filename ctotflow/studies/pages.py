@@ -14,6 +14,7 @@ from ctotflow.report.tables import as_latex, as_markdown
 from ctotflow.studies import claims, collect, gallery
 from ctotflow.studies.definition import Experiment, shipped
 from ctotflow.studies.grid import Cell
+from ctotflow.studies.tasks import gather
 from ctotflow.utils.files import write_text
 
 FIGURE_DPI = 90
@@ -41,7 +42,9 @@ class Page(NamedTuple):
     figures: list[Path]
 
 
-def write_page(experiment: Experiment, cells: Sequence[Cell], folder: Path) -> Page:
+def write_page(
+    experiment: Experiment, cells: Sequence[Cell], folder: Path, figure_format: str = "png"
+) -> Page:
     name, home = experiment.name, folder / experiment.kind
     runs = collect.run_rows(experiment, cells)
     summary = collect.summary(experiment, cells, runs)
@@ -58,11 +61,11 @@ def write_page(experiment: Experiment, cells: Sequence[Cell], folder: Path) -> P
     if experiment.x and "curves" in experiment.views:
         figures.append(home / f"{name}.png")
         plot = curves_figure(summary, experiment.x.label, experiment.x.log)
-        save_figure(plot, figures[-1], FIGURE_DPI)
+        save_figure(plot, figures[-1], FIGURE_DPI, figure_format)
     if "gallery" in experiment.views:
         for ending, figure in gallery.figures(experiment, cells):
             figures.append(home / f"{name}{ending}.png")
-            save_figure(figure, figures[-1], FIGURE_DPI)
+            save_figure(figure, figures[-1], FIGURE_DPI, figure_format)
     parts += [f"![{experiment.title}]({path.name})" for path in figures]
     if "table" in experiment.views:
         shown = summary[summary["column"].isin(experiment.shown_columns)]
@@ -74,7 +77,7 @@ def write_page(experiment: Experiment, cells: Sequence[Cell], folder: Path) -> P
         caption = " ".join([f"{experiment.title}.", legend, *notes])
         files.append(f"{name}.tex")
         write_text(home / files[-1], as_latex(shown, experiment.digits, caption, name))
-    parts += notes
+    parts += [*notes, *_gaps(cells)]
     if experiment.claims:
         parts.append(markdown(claims.judge(experiment, summary)).strip())
     target = [f"`make {name}`"] * (experiment in shipped())
@@ -82,6 +85,18 @@ def write_page(experiment: Experiment, cells: Sequence[Cell], folder: Path) -> P
     text = "\n\n".join(filter(None, parts)) + "\n"
     write_text(home / f"{name}.md", text)
     return Page(text, {Path(file).stem: table for file, table in tables.items()}, figures)
+
+
+def _gaps(cells: Sequence[Cell]) -> list[str]:
+    """Why cells are empty, in a table with a user's own code or additions."""
+    tasks = gather(cells, [])
+    lines = [f"{t.entry.title} failed: {m}" for t in tasks for m in t.own_failures().values()]
+    if count := sum(len(task.missing()) for task in tasks):
+        lines.append(
+            f"{count} of our runs are not stored for these data and settings, and were not made. "
+            "The same command without `--add` makes them."
+        )
+    return list(dict.fromkeys(lines))
 
 
 def write_index(experiments: Sequence[Experiment], folder: Path) -> None:

@@ -11,12 +11,16 @@ from matplotlib.colors import to_rgba
 from omegaconf import DictConfig
 
 from ctotflow.datasets import Benchmark
-from ctotflow.evaluation.scoring import simulate
+from ctotflow.errors import CtotflowError
+from ctotflow.evaluation.scoring import Score, Simulation, score, simulate
 from ctotflow.flow import Flow, load
 from ctotflow.report.figures import MOST_PATHS, draw_flow
 from ctotflow.runner.config import build
+from ctotflow.runner.loading import load_benchmark
 from ctotflow.step2_population.smoothing import SmoothedDistribution
-from ctotflow.studies.grid import Cell, configured, labeller_of
+from ctotflow.studies.configs import configured
+from ctotflow.studies.grid import Cell, labeller_of
+from ctotflow.studies.work import trained
 from ctotflow.utils.arrays import Floats
 
 GREY = "0.82"
@@ -35,11 +39,18 @@ class Scene:
 
     @cached_property
     def benchmark(self) -> Benchmark:
-        return build(self.config.dataset.load)
+        return load_benchmark(self.config)
 
     @cached_property
     def flow(self) -> Flow:
-        return load(self.cell.entry.model_path(self.cell.seeds[0]))
+        """A user's plain method is not saved, so it is fitted again."""
+        entry, seeds = self.cell.entry, self.cell.seeds[0]
+        if entry.model_path(seeds).exists():
+            return load(entry.model_path(seeds))
+        (outcome,) = trained(self.config, self.benchmark, entry, [seeds])
+        if isinstance(outcome, CtotflowError):
+            raise outcome
+        return outcome
 
     @cached_property
     def labels(self) -> Floats:
@@ -48,7 +59,10 @@ class Scene:
 
 def truth(axes: Axes, scene: Scene) -> None:
     known = scene.benchmark.truth
-    draw_flow(axes, scene.benchmark.snapshots, known.times, known.paths)
+    if known.times.size:
+        draw_flow(axes, scene.benchmark.snapshots, known.times, known.paths)
+    else:
+        snapshots(axes, scene)
 
 
 def snapshots(axes: Axes, scene: Scene) -> None:
@@ -62,7 +76,11 @@ def paths(axes: Axes, scene: Scene) -> None:
     data, start = benchmark.snapshots, benchmark.truth.marginals[0][:MOST_PATHS]
     middles = data.intervals.mean(axis=1)[data.membership]
     times = scene.flow.times if scene.flow.infers_times else middles
-    draw_flow(axes, data, times, simulate(scene.flow, benchmark, start, seed).paths, follow=False)
+    if benchmark.truth.is_pooled:
+        found: Score | Simulation = score(scene.flow, benchmark, seed, MOST_PATHS)
+    else:
+        found = simulate(scene.flow, benchmark, start, seed)
+    draw_flow(axes, data, times, found.paths, follow=False)
 
 
 def labels(axes: Axes, scene: Scene) -> None:
@@ -142,12 +160,12 @@ def _dots(axes: Axes, points: Floats, colour: str, opacity: Floats | float = 1) 
 
 Panel = Callable[[Axes, Scene], None]
 
-WITH_MODEL: tuple[Panel, ...] = (paths, speed, losses)
 COLOURED_BY_TIME: tuple[Panel, ...] = (truth, snapshots, paths, labels)
 PANELS: dict[str, Panel] = {
     panel.__name__: panel
     for panel in (
-        *WITH_MODEL,
+        speed,
+        losses,
         *COLOURED_BY_TIME,
         boundary,
         subsets,

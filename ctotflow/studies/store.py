@@ -16,6 +16,7 @@ from filelock import FileLock
 from ctotflow.datasets.editions import Edition
 from ctotflow.errors import InputError
 from ctotflow.runner.provenance import provenance
+from ctotflow.runner.sources import is_own, targets_in
 from ctotflow.utils.files import write_text
 
 FORMAT_VERSION = 2
@@ -53,6 +54,7 @@ class Entry:
     Attributes:
         identity: Its settings and revisions, as JSON.
         is_at_hand: Whether the data are here. If not, ``edition`` is that of the stored runs.
+        ours: The project's own store. Its file is read until ``folder`` has one, and never written.
     """
 
     folder: Path
@@ -60,6 +62,7 @@ class Entry:
     identity: str
     edition: Edition
     is_at_hand: bool = True
+    ours: Path | None = None
 
     @classmethod
     def of(
@@ -72,6 +75,14 @@ class Entry:
     ) -> "Entry":
         identity = {"settings": settings, "revisions": revisions}
         return cls(folder, title, json.dumps(identity, sort_keys=True), edition)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return json.loads(self.identity)["settings"]
+
+    @property
+    def has_own_code(self) -> bool:
+        return any(map(is_own, targets_in(self.settings)))
 
     @property
     def stem(self) -> str:
@@ -98,7 +109,7 @@ class Entry:
         return FileLock(self.folder / ".locks" / self.name)
 
     def records(self) -> Records:
-        return read_runs(self.path)[1]
+        return self._read()[1]
 
     def versions(self) -> dict[str, Any]:
         """Those of the packages, for each commit."""
@@ -106,7 +117,7 @@ class Entry:
 
     def caption(self) -> str:
         """What the stored runs say of their data."""
-        return read_runs(self.path)[0].get("data", {}).get("caption", "")
+        return read_runs(self._source)[0].get("data", {}).get("caption", "")
 
     def add(
         self, seeds: Seeds, measure: str, outcome: Mapping[str, float] | Exception, seconds: float
@@ -129,11 +140,26 @@ class Entry:
         """Drop these models, and with them every measurement of them."""
         for each in seeds:
             self.model_path(each).unlink(missing_ok=True)
+        for checkpoint in self.models.glob("*.ckpt"):
+            checkpoint.unlink()
         versions, records = self._read()
         self._write(versions, {key: row for key, row in records.items() if key[0] not in seeds})
 
+    def drop(self, keys: Collection[tuple[Seeds, str]]) -> None:
+        """Drop these measurements alone."""
+        versions, records = self._read()
+        self._write(versions, {key: row for key, row in records.items() if key not in keys})
+
+    @property
+    def _source(self) -> Path:
+        return (
+            self.ours / "runs" / self.path.name
+            if self.ours and not self.path.exists()
+            else self.path
+        )
+
     def _read(self) -> tuple[dict[str, Any], Records]:
-        header, records = read_runs(self.path)
+        header, records = read_runs(self._source)
         return header.get("versions", {}), records
 
     def _write(self, versions: dict[str, Any], records: Records) -> None:

@@ -1,36 +1,32 @@
-"""The work that the store still lacks, and the doing of it."""
+"""The work that the store still lacks."""
 
-import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-from omegaconf import DictConfig
-
-from ctotflow.datasets import Benchmark
-from ctotflow.errors import InputError, NumericalError
-from ctotflow.evaluation.protocols import PROTOCOLS
-from ctotflow.evaluation.references import REFERENCES
-from ctotflow.evaluation.step_one import STEP_ONE_MEASURES
-from ctotflow.flow import Flow, load
-from ctotflow.runner.config import build
-from ctotflow.runner.fit import fit_seeds
-from ctotflow.runner.oracle import reveal
-from ctotflow.studies.grid import NOTHING, Cell, configured, labeller_of
+from ctotflow.studies.definition import Experiment
+from ctotflow.studies.grid import NOTHING, Cell
 from ctotflow.studies.store import Entry, Seeds
 
-# Wanted when a figure needs the model itself. Its record keeps the cost or failure of training.
+# Wanted when a figure needs the model itself. Its record keeps the cost or failure of training,
+# and has no metrics if the model is of a kind that cannot be saved.
 TRAINING = "training"
+# The panels of a gallery that need one.
+WITH_MODEL = ("paths", "speed", "losses")
 
 
 @dataclass
 class Task:
-    """All that is wanted of one config. Its seeds share Step 1, and train together."""
+    """All that is wanted of one config. Its seeds share Step 1, and train together.
+
+    Attributes:
+        metrics: The configs of a user's own, as in `Cell`.
+    """
 
     entry: Entry
     overrides: tuple[str, ...]
     wanted: set[tuple[Seeds, str]] = field(default_factory=set)
+    metrics: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def is_timed(self) -> bool:
@@ -40,83 +36,54 @@ class Task:
         done = {
             (seeds, measure)
             for (seeds, measure), record in self.entry.records().items()
-            if measure != TRAINING or record.error or self.entry.model_path(seeds).exists()
+            if measure != TRAINING or not record.metrics or self.entry.model_path(seeds).exists()
         }
         return sorted(self.wanted - done)
 
-    def run(self) -> None:
-        """Another sweep may hold the same task. This one then waits, and finds it done."""
-        with self.entry.lock():
-            work: dict[int, dict[Seeds, list[str]]] = defaultdict(lambda: defaultdict(list))
-            for seeds, measure in self.missing():
-                work[seeds.dataset][seeds].append(measure)
-            for dataset_seed, measures in work.items():
-                self._run_on(configured(self.overrides, dataset_seed), measures)
-
-    def _run_on(self, config: DictConfig, measures: dict[Seeds, list[str]]) -> None:
-        benchmark = build(config.dataset.load)
-        is_ours = config.dataset.load["_target_"].startswith("ctotflow.")
-        if is_ours and benchmark.source.get("sha256", "") != self.entry.edition.checksum:
-            raise InputError("The data changed after this sweep began. Start it again.")
-        config = reveal(config, benchmark)
-        benchmark = replace(benchmark, truth=benchmark.truth.capped(config.budget.test_points))
-        wanted = [(seeds, name) for seeds, names in measures.items() for name in names]
-        if all(name in REFERENCES for _, name in wanted):
-            for seeds, name in wanted:
-                self._record(seeds, name, partial(REFERENCES[name], benchmark))
-            return
-        if all(name in STEP_ONE_MEASURES for _, name in wanted):
-            labeller = build(labeller_of(config))
-            for seeds, name in wanted:
-                self._record(seeds, name, partial(STEP_ONE_MEASURES[name], labeller, benchmark))
-            return
-        for seeds, flow in self._flows(config, benchmark, list(measures)):
-            for name in set(measures[seeds]) - {TRAINING}:
-                if isinstance(flow, NumericalError):
-                    self.entry.add(seeds, name, flow, 0)
-                else:
-                    self._record(
-                        seeds, name, partial(PROTOCOLS[name], flow, benchmark, seeds.model)
-                    )
-
-    def _record(self, seeds: Seeds, name: str, measure: Callable[[], dict[str, float]]) -> None:
-        start = time.perf_counter()
-        outcome: dict[str, float] | NumericalError
-        try:
-            outcome = measure()
-        except NumericalError as error:
-            outcome = error
-        self.entry.add(seeds, name, outcome, time.perf_counter() - start)
-
-    def _flows(
-        self, config: DictConfig, benchmark: Benchmark, wanted: list[Seeds]
-    ) -> Iterator[tuple[Seeds, Flow | NumericalError]]:
-        """The model of each seed, trained only if it is not saved. Failures are not saved."""
-        untrained = [seeds for seeds in wanted if not self.entry.model_path(seeds).exists()]
-        flows = fit_seeds(config, benchmark.snapshots, [seeds.model for seeds in untrained])
-        recorded, start = self.entry.records(), time.perf_counter()
-        failures = {}
-        for seeds in untrained:
-            flow = next(flows)
-            if isinstance(flow, NumericalError):
-                failures[seeds] = flow
-            else:
-                flow.save(self.entry.model_path(seeds))
-            if (seeds, TRAINING) not in recorded or seeds in failures:
-                # The first seed of a stack carries the time of all.
-                outcome = flow if isinstance(flow, NumericalError) else {"steps": len(flow.losses)}
-                self.entry.add(seeds, TRAINING, outcome, time.perf_counter() - start)
-            start = time.perf_counter()
-        for seeds in wanted:
-            path = self.entry.model_path(seeds)
-            yield seeds, failures.get(seeds) or load(path, accelerator=config.accelerator)
+    def own_failures(self) -> dict[tuple[Seeds, str], str]:
+        """The messages of the wanted runs that failed, and had a user's code in them."""
+        return {
+            key: record.error
+            for key, record in self.entry.records().items()
+            if record.error and key in self.wanted
+            if self.entry.has_own_code or key[1] in self.metrics
+        }
 
 
-def gather(cells: Iterable[Cell], drawn: Iterable[Cell]) -> list[Task]:
-    """One task for each config among ``cells``. The first model of each ``drawn`` cell is kept."""
+def drawn(experiment: Experiment, cells: Sequence[Cell]) -> list[Cell]:
+    """The cells of its gallery. Beside a user's additions ours are left out, to train nothing."""
+    if "gallery" not in experiment.views:
+        return []
+    values = experiment.x and experiment.x.shown
+    only_added = experiment.added_rows or experiment.added_columns
+    return [c for c in cells if (not values or c.x in values) and (c.is_added or not only_added)]
+
+
+def panel_of(experiment: Experiment, cell: Cell) -> str:
+    return experiment.rows[cell.row].panel or experiment.panel
+
+
+def needing_models(experiment: Experiment, cells: Sequence[Cell]) -> list[Cell]:
+    return [cell for cell in drawn(experiment, cells) if panel_of(experiment, cell) in WITH_MODEL]
+
+
+def gather(cells: Iterable[Cell], kept: Iterable[Cell], *, only_added: bool = False) -> list[Task]:
+    """One task for each config among ``cells``. The first model of each ``kept`` cell is saved.
+
+    Args:
+        only_added: Of the cells that the user did not add, want only the user's own metrics.
+    """
     tasks: dict[Entry, Task] = {}
-    wishes = [(cell, cell.seeds, cell.measure) for cell in cells if cell.measure != NOTHING]
-    for cell, replicates, measure in [*wishes, *((c, c.seeds[:1], TRAINING) for c in drawn)]:
-        task = tasks.setdefault(cell.entry, Task(cell.entry, cell.overrides))
-        task.wanted |= {(seeds, measure) for seeds in replicates}
+
+    def want(cell: Cell, replicates: Iterable[Seeds], measures: list[str]) -> None:
+        if measures:
+            task = tasks.setdefault(cell.entry, Task(cell.entry, cell.overrides))
+            task.wanted |= {(seeds, measure) for seeds in replicates for measure in measures}
+            task.metrics |= cell.metrics
+
+    for cell in cells:
+        is_wanted = cell.measure != NOTHING and (cell.is_added or not only_added)
+        want(cell, cell.seeds, [*[cell.measure] * is_wanted, *cell.metrics])
+    for cell in kept:
+        want(cell, cell.seeds[:1], [TRAINING])
     return list(tasks.values())

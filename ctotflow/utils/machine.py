@@ -1,6 +1,8 @@
 """What this process may use: cores, memory and torch devices."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -58,3 +60,16 @@ def torch_device(accelerator: str) -> "torch.device":
         if present[kind]:
             return torch.device(kind)
     raise InputError(f"accelerator={accelerator} is not available here. Use accelerator=cpu.")
+
+
+@contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """These networks are too small to gain from threads, and one thread sums in one order."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

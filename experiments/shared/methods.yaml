@@ -16,6 +16,7 @@ ot_cfm_midpoint:
   label: OT-CFM at midpoints
   group: ODE
   set: model=ot_cfm_midpoint
+gaussian_ot: {label: Affine map between Gaussians, group: ODE, set: model=gaussian_ot}
 trajectorynet:
   label: TrajectoryNet‡
   group: ODE

@@ -1,16 +1,24 @@
 """What a run computes, in terms that do not depend on where the code lives."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ctotflow.datasets.editions import paths_of
+import ctotflow
+from ctotflow.datasets import Benchmark
+from ctotflow.datasets.editions import digest_of, paths_of
+from ctotflow.errors import OwnCodeError
+from ctotflow.runner.sources import code_digest, is_own, own_files, targets_in
 from ctotflow.runner.wiring import target_of
 
 # Raise a number whenever a change alters a part's results, and its stored runs are done again.
 # A part is a class or function that configs name, ``training`` for what all trained models share,
 # or ``scoring`` for the measures. Those not listed are at 1. `make repeat` notices a forgotten one.
 REVISIONS: dict[str, int] = {"AutoFlow": 4}
+# The revision that stands for the source of a user's parts.
+CODE = "code"
 # Settings that say where to compute, not what.
 PLACEMENT = ("accelerator", "threads")
 
@@ -28,20 +36,32 @@ def settings_of(config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def revisions_of(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Those beyond the first. A user's own class or function has its attribute ``revision``."""
-    parts = ["scoring", *["training"] * ("model" in settings), *_parts(settings)]
+    """Those beyond the first. A user's own part has its attribute ``revision``, and its source."""
+    parts = ["scoring", *["training"] * ("model" in settings), *targets_in(settings)]
     found = {
-        part: getattr(target_of(part), "revision", 1) if "." in part else REVISIONS.get(part, 1)
-        for part in parts
+        part: _own_revision(part) if is_own(part) else REVISIONS.get(part, 1) for part in parts
     }
-    return {part: revision for part, revision in found.items() if revision != 1}
+    revisions = {part: revision for part, revision in found.items() if revision != 1}
+    return revisions | ({CODE: code_digest(files)} if (files := own_files(settings)) else {})
 
 
-def _parts(value: Any) -> list[str]:
-    if isinstance(value, Mapping):
-        own = [value["_target_"]] if "_target_" in value else []
-        return own + _parts(list(value.values()))
-    return [part for item in value for part in _parts(item)] if isinstance(value, list) else []
+def run_key(config: Mapping[str, Any], benchmark: Benchmark) -> str:
+    """Equal for runs that differ only in their seed, and in how they are reported."""
+    work = {name: config.get(name) for name in ("trainer", "callbacks", "metric")}
+    work |= {"model": config["model"]["method"], "test_points": config["budget"]["test_points"]}
+    settings = _canonical({**work, "dataset": config["dataset"]["load"]})
+    return digest([settings, revisions_of(settings), digest_of(benchmark), ctotflow.__version__])
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:10]
+
+
+def _own_revision(target: str) -> Any:
+    try:
+        return getattr(target_of(target), "revision", 1)
+    except OwnCodeError:  # its run reports that
+        return 1
 
 
 def _canonical(value: Any) -> Any:

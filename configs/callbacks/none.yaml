@@ -1,0 +1,1 @@
+# No callbacks. Others combine, as callbacks=[early_stopping,model_checkpoint].

@@ -1,0 +1,2 @@
+# Pairs as they were drawn.
+name: independent

@@ -1,0 +1,1 @@
+# Each model keeps its own coupling.

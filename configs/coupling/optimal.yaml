@@ -1,0 +1,2 @@
+# Exact transport within each batch.
+name: optimal

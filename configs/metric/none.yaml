@@ -1,0 +1,1 @@
+# No metrics beyond ours. See docs/own-method.md.

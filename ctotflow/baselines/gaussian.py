@@ -1,0 +1,81 @@
+"""The affine map of optimal transport between Gaussians, chained over the snapshots.
+
+With means m and covariances S, a point goes to m₁ + A(x − m₀), where
+A = S₀^(−½) (S₀^½ S₁ S₀^½)^½ S₀^(−½). It moves there on a straight line.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ctotflow.model.coordinates import Coordinates
+from ctotflow.model.dynamics import Dynamics
+from ctotflow.model.fields import PiecewiseField
+from ctotflow.model.parts import Model
+from ctotflow.snapshots import Snapshots
+from ctotflow.step3_field.method import Method
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_positive
+
+
+class AffineField(PiecewiseField, kind="affine"):
+    """In each piece, A has the eigenvectors ``axes`` and the eigenvalues ``stretches``."""
+
+    means: Tensor
+    axes: Tensor
+    stretches: Tensor
+
+    def __init__(self, dimension: int, diffusion: float, knots: Sequence[float]) -> None:
+        super().__init__(dimension, diffusion, knots)
+        pieces = len(knots) - 1
+        self.register_buffer("means", torch.zeros(len(knots), dimension))
+        self.register_buffer("axes", torch.eye(dimension).repeat(pieces, 1, 1))
+        self.register_buffer("stretches", torch.ones(pieces, dimension))
+
+    def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
+        piece, share, duration = self.locate(t)
+        (first, last), axes = self.means[piece : piece + 2], self.axes[piece]
+        gains = self.stretches[piece] - 1
+        offsets = (x - first.lerp(last, share)) @ axes
+        return (last - first + (offsets * gains / (1 + share * gains)) @ axes.T) / duration
+
+
+@dataclass(frozen=True)
+class GaussianTransport(Method):
+    """Snapshots lie at their midpoints. Beyond the outer ones, the cloud only shifts.
+
+    Attributes:
+        ridge: Is added to each variance, as a share of their mean, so that a flat cloud has a map.
+    """
+
+    ridge: float
+
+    def __post_init__(self) -> None:
+        check_positive("ridge", self.ridge)
+
+    def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model]:
+        midpoints = data.intervals.mean(axis=1)
+        knots = data.clock.to_model(np.r_[data.span[0], midpoints, data.span[1]])
+        field = AffineField(data.dimension, 0.0, knots.tolist())
+        means = np.array([x.mean(axis=0) for x in data.points])
+        speeds, steps = np.diff(means, axis=0) / np.diff(knots[1:-1])[:, None], np.diff(knots)
+        ends = means[0] - steps[0] * speeds[0], means[-1] + steps[-1] * speeds[-1]
+        field.means[:] = torch.from_numpy(np.vstack([ends[0], means, ends[1]]))
+        floor = self.ridge * (data.pooled.var(axis=0).mean() or 1) * np.eye(data.dimension)
+        covariances = [np.atleast_2d(np.cov(x.T, bias=True)) + floor for x in data.points]
+        for piece, (before, after) in enumerate(pairwise(covariances), start=1):
+            root, inverse = _power(before, 0.5), _power(before, -0.5)
+            stretches, axes = np.linalg.eigh(inverse @ _power(root @ after @ root, 0.5) @ inverse)
+            field.stretches[piece], field.axes[piece] = map(torch.from_numpy, (stretches, axes))
+        dynamics, times = Dynamics(field, data.clock), midpoints[data.membership]
+        for _ in seeds:
+            yield Model(dynamics, Coordinates(data.dimension), times, data.span, np.empty(0), False)
+
+
+def _power(matrix: Floats, power: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values.clip(min=0) ** power) @ vectors.T

@@ -1,0 +1,47 @@
+"""The number that a job returns to a sweeper such as Optuna."""
+
+import logging
+import math
+from collections.abc import Sequence
+
+from omegaconf import DictConfig
+
+from ctotflow.errors import InputError
+from ctotflow.report.tables import METRICS
+from ctotflow.runner.loading import VALIDATED
+from ctotflow.runner.sweep import Outcome
+from ctotflow.utils.checks import check_choice
+
+log = logging.getLogger(__name__)
+
+USUAL_OBJECTIVE = f"{VALIDATED}wasserstein"
+
+
+def searches(hydra: DictConfig) -> bool:
+    """Whether the sweeper chooses its jobs by what they return."""
+    return hydra.mode.name == "MULTIRUN" and not hydra.sweeper["_target_"].endswith("BasicSweeper")
+
+
+def check_objective(config: DictConfig) -> None:
+    own = [str(name) for name in config.get("metric") or ()]
+    if taken := set(own) & set(METRICS):
+        raise InputError(f"The metric {taken.pop()!r} has the name of one of ours. Rename it.")
+    if (objective := config.get("objective")) is None:
+        return
+    validated = [VALIDATED + name for name in ("wasserstein", *own)]
+    check_choice("objective", objective, [*validated, *METRICS, *own])
+    if objective not in validated:
+        log.warning(
+            "Warning: objective=%s is scored on the test points or true times, so the best trial's "
+            "score will flatter it. The default uses only the training snapshots.",
+            objective,
+        )
+
+
+def objective_of(name: str, outcomes: Sequence[Outcome], hydra: DictConfig) -> float:
+    """The mean over seeds. A job with a failure gets the worst value, so that a search goes on."""
+    if any(outcome.error for outcome in outcomes):
+        return -math.inf if "maximize" in str(hydra.sweeper.get("direction")) else math.inf
+    for outcome in outcomes:
+        check_choice("objective", name, outcome.metrics)
+    return sum(outcome.metrics[name] for outcome in outcomes) / len(outcomes)

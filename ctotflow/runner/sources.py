@@ -1,0 +1,133 @@
+"""What the source of a `_target_` tells without being run.
+
+Planning a table thus needs no torch, and notices an edit to a user's code.
+"""
+
+import ast
+import hashlib
+import sys
+import sysconfig
+import traceback
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from importlib import util
+from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import Any
+
+from ctotflow.errors import CtotflowError, blamed
+
+# A target in one of these is no code of the user's, wherever it is installed.
+LIBRARIES = sys.stdlib_module_names | {
+    "ctotflow", "numpy", "ot", "pytorch_lightning", "scipy", "sklearn", "torch", "torchcfm",
+}  # fmt: skip
+INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
+
+
+def targets_in(value: Any) -> list[str]:
+    if isinstance(value, Mapping):
+        own = [value["_target_"]] if "_target_" in value else []
+        return own + targets_in(list(value.values()))
+    return [path for item in value for path in targets_in(item)] if isinstance(value, list) else []
+
+
+def is_own(target: str) -> bool:
+    return "." in target and target.partition(".")[0] not in LIBRARIES
+
+
+def own_files(config: Any) -> dict[str, Path]:
+    """The modules of a user's targets, and those of the user's that they import, by name."""
+    found: dict[str, Path] = {}
+    waiting = list(filter(is_own, targets_in(config)))
+    packages = {target.partition(".")[0] for target in waiting}
+    while waiting:
+        for name, path in _modules(waiting.pop()):
+            is_installed = "site-packages" in path.parts or any(map(path.is_relative_to, INSTALLED))
+            if name in found or (is_installed and name.partition(".")[0] not in packages):
+                continue
+            found[name] = path
+            waiting += filter(is_own, (f"{each}.*" for each in _imports(name, path)))
+    return found
+
+
+def code_digest(files: Mapping[str, Path]) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(files):
+        digest.update(name.encode() + files[name].read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def attributed(error: BaseException, files: Mapping[str, Path]) -> BaseException:
+    """The error under the name of the user's function in which it arose, if there is one."""
+    modules = {str(path): name for name, path in files.items()}
+    cause: BaseException | None = error
+    while cause and not isinstance(error, CtotflowError):
+        for frame, line in reversed(list(traceback.walk_tb(cause.__traceback__))):
+            if (code := frame.f_code).co_filename in modules:
+                place = traceback.FrameSummary(code.co_filename, line, code.co_name)
+                named = blamed(f"{modules[code.co_filename]}.{code.co_qualname}", cause, place)
+                named.__cause__ = error
+                return named
+        cause = cause.__cause__
+    return error
+
+
+@cache
+def arguments_of(target: str) -> list[str] | None:
+    """Those of a function, class or dataclass of ours. None if its source does not define it."""
+    module, _, name = target.rpartition(".")
+    path = dict(_modules(module)).get(module)
+    for node in _tree(path).body if path else ():
+        if isinstance(node, ast.ImportFrom) and name in (alias.name for alias in node.names):
+            is_ours = str(node.module).startswith("ctotflow.")
+            return arguments_of(f"{node.module}.{name}") if is_ours else None
+        if isinstance(node, ast.FunctionDef) and node.name == name:
+            return _parameters(node)
+        if isinstance(node, ast.ClassDef) and node.name == name:
+            for part in node.body:
+                if isinstance(part, ast.FunctionDef) and part.name == "__init__":
+                    return _parameters(part)[1:]
+            bases = (arguments_of(f"{module}.{ast.unparse(base)}") or [] for base in node.bases)
+            fields = [ast.unparse(x.target) for x in node.body if isinstance(x, ast.AnnAssign)]
+            return [*(each for base in bases for each in base), *fields * bool(node.decorator_list)]
+    return None
+
+
+def _parameters(function: ast.FunctionDef) -> list[str]:
+    return [each.arg for each in (*function.args.args, *function.args.kwonlyargs)]
+
+
+@cache
+def _tree(path: Path) -> ast.Module:
+    return ast.parse(path.read_bytes())
+
+
+def _modules(dotted: str) -> Iterator[tuple[str, Path]]:
+    """Those that importing as much of this name as is a module would run."""
+    name, *rest = dotted.split(".")
+    try:
+        spec = util.find_spec(name)
+    except (ImportError, ValueError):
+        return
+    while spec:
+        if spec.has_location and spec.origin:
+            yield name, Path(spec.origin)
+        if not (rest and spec.submodule_search_locations):
+            return
+        name = f"{name}.{rest[0]}"
+        spec = PathFinder.find_spec(rest.pop(0), list(spec.submodule_search_locations))
+
+
+def _imports(name: str, path: Path) -> Iterable[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(path.read_bytes())))
+    except (SyntaxError, ValueError):  # importing it reports that
+        return
+    package = name.split(".")[: None if path.stem == "__init__" else -1]
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            parents = package[: len(package) + 1 - node.level] if node.level else []
+            for alias in node.names:
+                yield ".".join(filter(None, [*parents, node.module, alias.name]))

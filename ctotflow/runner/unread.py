@@ -1,0 +1,66 @@
+"""Refusing keys that nothing reads, since a run would otherwise seem to have used them."""
+
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any, cast
+
+from omegaconf import DictConfig, OmegaConf
+
+from ctotflow.errors import InputError
+from ctotflow.utils.checks import check_choice
+
+log = logging.getLogger(__name__)
+
+ALWAYS_READ = {
+    "model": ("name", "method", "root", "known_times"),
+    "dataset": ("name", "load", "seed"),
+}
+# Arguments of Lightning's Trainer that could do nothing here, and what to use instead.
+IDLE_ARGUMENTS = {
+    "barebones": "It is the default of a run that sets no trainer.",
+    "strategy|num_nodes|sync_batchnorm|use_distributed_sampler": (
+        "Each seed trains on one device. Spread a sweep with hydra/launcher."
+    ),
+    "val_check_interval|check_val_every_n_epoch|limit_val_batches|num_sanity_val_steps": (
+        "Set validation=0.2, and its interval with trainer.limit_train_batches."
+    ),
+    "limit_test_batches|limit_predict_batches|overfit_batches|reload_dataloaders_every_n_epochs": (
+        "Batches are drawn on the fly, and scoring is no loop of Lightning's."
+    ),
+}
+
+
+def check_read(config: DictConfig, overrides: Sequence[str]) -> None:
+    """For a wired config. An unread key in a file is only warned of, since it may be inherited."""
+    raw = cast(dict[str, Any], OmegaConf.to_container(config))
+    references = [set(path.split(".")) for path in re.findall(r"\$\{([\w.]+)\}", str(raw))]
+    added = [item.lstrip("+").partition("=")[0].split(".") for item in overrides if item[:1] == "+"]
+    for group, read in ALWAYS_READ.items():
+        for key in raw[group]:
+            if key in read or any(key in path and path & {group, ""} for path in references):
+                continue
+            message = f"Nothing in {raw[group]['name']} reads {group}.{key}."
+            place = f"{group}.{read[1]}"
+            remedy = f"Remove it, or hand it on, as {place}.{key}: ${{{group}.{key}}}."
+            if [group, key] in (path[:2] for path in added):
+                raise InputError(f"{message} {remedy}")
+            log.warning("Warning: %s %s", message, remedy)
+    for group, *keys in added:
+        is_read = any({group, *keys} <= path for path in references)
+        if group == "budget" and keys and keys != ["test_points"] and not is_read:
+            raise InputError(f"Nothing reads budget.{'.'.join(keys)}. Remove it.")
+        if group not in (*raw, "hydra") or (group in ("seed", "tags") and keys):
+            raise InputError(f"Nothing reads {'.'.join([group, *keys])}. Remove it.")
+
+
+def check_trainer(arguments: dict[str, Any], known: Sequence[str]) -> None:
+    for name, value in arguments.items():
+        check_choice("argument of the trainer", name, known)
+        for names, remedy in IDLE_ARGUMENTS.items():
+            if re.fullmatch(names, name):
+                raise InputError(f"trainer.{name} would have no effect. {remedy}")
+        if name == "devices" and (len(value) if isinstance(value, list) else value) != 1:
+            raise InputError("Each seed trains on one device, so trainer.devices must name one.")
+        if name == "limit_train_batches" and not (isinstance(value, int) and value > 0):
+            raise InputError("trainer.limit_train_batches is the batches of an epoch, from 1 up.")

@@ -1,0 +1,65 @@
+"""The LightningModule of a configured run: one seed, and one optimiser step for each batch."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from ctotflow.errors import InputError
+from ctotflow.step3_field.paths import Regression
+from ctotflow.step3_field.progress import Resumable
+
+OptimizerFactory = Callable[..., torch.optim.Optimizer]
+
+
+class Regressor(Resumable):
+    """It minimises what `SeedStack` does, with Lightning in charge of each step.
+
+    Args:
+        networks: Maps inputs of shape (fields, n, d + 1) to outputs of shape (fields, n, d).
+        optimizer: It is given the two rates, unless it has its own or takes none.
+        annealing_steps: If given, the learning rate falls to 0 over this many batches.
+    """
+
+    def __init__(
+        self,
+        networks: nn.Module,
+        optimizer: OptimizerFactory,
+        learning_rate: float,
+        weight_decay: float,
+        gradient_clip: float | None,
+        annealing_steps: int | None,
+    ) -> None:
+        super().__init__()
+        self.networks, self.new_optimizer = networks, optimizer
+        self.rates = {"lr": learning_rate, "weight_decay": weight_decay}
+        self.gradient_clip, self.annealing_steps = gradient_clip, annealing_steps
+        self.losses: list[float] = []
+
+    def configure_optimizers(self) -> Any:
+        taken = inspect.signature(self.new_optimizer).parameters.keys()
+        unset = taken - getattr(self.new_optimizer, "keywords", {}).keys()
+        rates = {name: rate for name, rate in self.rates.items() if name in unset}
+        try:
+            optimizer = self.new_optimizer(self.parameters(), **rates)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"model.optimizer cannot be made: {error}") from error
+        if not self.annealing_steps:
+            return optimizer
+        steps = math.ceil(self.annealing_steps / self.trainer.accumulate_grad_batches)
+        falling = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: 1 - step / steps)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": falling, "interval": "step"}}
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.gradient_clip is not None and self.trainer.gradient_clip_val is None:
+            nn.utils.clip_grad_norm_(self.parameters(), self.gradient_clip)
+
+    def training_step(self, batch: Regression) -> Tensor:
+        residuals = self.networks(batch.inputs) * batch.weights - batch.targets
+        loss = residuals.square().mean(dim=(1, 2)).sum()
+        self.losses.append(loss.item())
+        self.trainer.should_stop = not math.isfinite(self.losses[-1])
+        return loss

@@ -1,0 +1,73 @@
+"""The wandb workspace of a project that ``logger=wandb`` has logged to."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import wandb
+import wandb_workspaces.reports.v2 as panels
+import wandb_workspaces.workspaces as views
+
+from ctotflow.errors import CtotflowError, InputError
+from ctotflow.report.tables import METRICS
+from ctotflow.runner.config import build
+from ctotflow.studies.configs import composed
+from ctotflow.studies.definition import shipped
+
+# What a run can log. Which of them it does depends on its dataset.
+SCORES = ("wasserstein", "dtw", "energy", "spearman", "pearson", "mass_error")
+MOST_RUNS = 1_000
+# Replicates share a variant: a model on a dataset, with whatever else their sweep varied.
+OVER_SEEDS: dict[str, Any] = {
+    "aggregate": True,
+    "groupby": panels.Config("variant"),
+    "groupby_aggfunc": "mean",
+    "groupby_rangefunc": "stddev",
+    "max_runs_to_show": MOST_RUNS,
+}
+
+
+def workspace(entity: str, project: str) -> views.Workspace:
+    bars = (
+        panels.BarPlot(title=METRICS[name].label, metrics=[name], **OVER_SEEDS) for name in SCORES
+    )
+    curves = (
+        panels.LinePlot(title=title, x="Step", y=[name], **OVER_SEEDS)
+        for name, title in (("loss", "loss"), ("val_wasserstein", "W1 on held-out points"))
+    )
+    paths = panels.MediaBrowser(media_keys=["figure"], mode="gallery", gallery_axis="run")
+    tabled = [each.name for each in shipped() if "table" in each.views]
+    drawn = [f"{each.name}_figure" for each in shipped() if "curves" in each.views]
+    sections = [
+        _section("Scores: mean and deviation over seeds", bars, 2),
+        _section("Training", curves, 2),
+        _section("Paths", [paths], 1),
+        _section("Sweeps", _tables(["sweep", "sweep_runs"]), 1),
+        _section("Tables, beside the published values", _tables(tabled), 1),
+        _section("Figures", (panels.MediaBrowser(media_keys=[key]) for key in drawn), 2),
+    ]
+    return views.Workspace(entity=entity, project=project, name="ctotflow", sections=sections)
+
+
+def save_dashboard(overrides: Sequence[str]) -> None:
+    if others := [item for item in overrides if not item.startswith("logger.")]:
+        raise InputError(f"Only logger.project and logger.entity apply, and not {others[0]}.")
+    logger = build(composed(["logger=wandb", *overrides]).logger)
+    try:
+        api = wandb.Api(timeout=round(logger.timeout))
+        if not (entity := logger.entity or api.default_entity):
+            raise InputError("Name your wandb team or user, as logger.entity=NAME.")
+        print(f"The dashboard is at {workspace(entity, logger.project).save().url}")
+    except wandb.Error as error:
+        raise CtotflowError(
+            f"The dashboard was not saved: {error} Run `wandb login`, and log a run to the "
+            f"project {logger.project!r} first."
+        ) from error
+
+
+def _tables(names: Iterable[str]) -> list[Any]:
+    return [panels.WeavePanelSummaryTable(table_name=name) for name in names]
+
+
+def _section(name: str, content: Iterable[Any], columns: int) -> views.Section:
+    layout = views.SectionLayoutSettings(columns=columns, rows=3)
+    return views.Section(name=name, panels=list(content), is_open=True, layout_settings=layout)
