@@ -61,8 +61,9 @@ def hears_ctrl_c():
 
 
 @pytest.fixture
-def cli(monkeypatch):
+def cli(monkeypatch, tmp_path_factory):
     """Calls the command line in this process, and returns its exit status or message."""
+    monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(sys, "argv", ["ctotflow"])
     monkeypatch.setattr(logging.root, "handlers", [])
 
@@ -73,7 +74,12 @@ def cli(monkeypatch):
             return stop.code
         return 0
 
-    return call
+    yield call
+    # Another test may have a module of the same name.
+    scratch = str(tmp_path_factory.getbasetemp())
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(scratch):
+            del sys.modules[name]
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from typing import Any, cast
 from omegaconf import DictConfig, OmegaConf
 
 from ctotflow.errors import InputError
+from ctotflow.runner.config import CONFIGS
 from ctotflow.utils.checks import check_choice
 
 log = logging.getLogger(__name__)
@@ -46,11 +47,13 @@ def check_read(config: DictConfig, overrides: Sequence[str]) -> None:
             if [group, key] in (path[:2] for path in added):
                 raise InputError(f"{message} {remedy}")
             log.warning("Warning: %s %s", message, remedy)
+    primary = OmegaConf.load(CONFIGS / "config.yaml") if added else {}
     for group, *keys in added:
         is_read = any({group, *keys} <= path for path in references)
         if group == "budget" and keys and keys != ["test_points"] and not is_read:
             raise InputError(f"Nothing reads budget.{'.'.join(keys)}. Remove it.")
-        if group not in (*raw, "hydra") or (group in ("seed", "tags") and keys):
+        is_known = (CONFIGS / group.partition("/")[0]).is_dir() or group in primary
+        if not (is_known or any(group in path for path in references)):
             raise InputError(f"Nothing reads {'.'.join([group, *keys])}. Remove it.")
 
 

@@ -40,8 +40,8 @@ class Regressor(Resumable):
         self.losses: list[float] = []
 
     def configure_optimizers(self) -> Any:
-        taken = inspect.signature(self.new_optimizer).parameters.keys()
-        unset = taken - getattr(self.new_optimizer, "keywords", {}).keys()
+        taken = inspect.signature(getattr(self.new_optimizer, "func", self.new_optimizer))
+        unset = taken.parameters.keys() - getattr(self.new_optimizer, "keywords", {}).keys()
         rates = {name: rate for name, rate in self.rates.items() if name in unset}
         try:
             optimizer = self.new_optimizer(self.parameters(), **rates)

@@ -82,7 +82,7 @@ def _trainer(module: pl.LightningModule, progress: Progress, device: torch.devic
         }
     # Otherwise Lightning takes the other tasks of a Slurm job for replicas of this one.
     plugins.append(LightningEnvironment())
-    ours = {"barebones": not setup.arguments, "callbacks": [progress, *callbacks]}
+    ours: dict[str, Any] = {"barebones": not setup.arguments, "callbacks": [progress, *callbacks]}
     try:
         return pl.Trainer(**(usual | given | ours), plugins=plugins)
     except (TypeError, ValueError) as error:
