@@ -7,15 +7,20 @@ ECOSYSTEM ?= .venv-ecosystem
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
-.PHONY: $(EXPERIMENTS) tables figures smoke repeat
-.PHONY: run test test-newest test-ecosystem lint check-wheel
+.PHONY: $(EXPERIMENTS) tables figures dashboard smoke repeat
+.PHONY: run help test test-newest test-ecosystem test-slurm lint check-wheel
 .PHONY: bench bench-fit bench-fates bench-biology constants picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
 	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
 
-test: $(INSTALLED)
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+help:  ## this list
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-15s %s\n", $$1, $$2}'
+	@printf '\nEach table or figure is a target too, and so are tables and figures:\n'
+	@echo $(EXPERIMENTS) | fold -s -w 100
+
+test: $(INSTALLED)  ## the tests; choose some with ARGS="-k wandb"
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-newest:  ## users' files, on the newest Python here and the newest libraries
 	$(PYTHON) scripts/test_newest.py $(ARGS)
@@ -23,7 +28,10 @@ test-newest:  ## users' files, on the newest Python here and the newest librarie
 test-ecosystem: $(INSTALLED) $(ECOSYSTEM)/.installed  ## our output in scanpy, scVelo and CellRank
 	CTOTFLOW_ECOSYSTEM=$(ECOSYSTEM) $(BIN)/python -m pytest tests/test_ecosystem.py $(ARGS)
 
-lint: $(INSTALLED)
+test-slurm: $(INSTALLED)  ## sweeps on a real Slurm of one node; needs root, slurm-wlm and munge
+	$(BIN)/python scripts/test_slurm.py
+
+lint: $(INSTALLED)  ## ruff, mypy, and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -35,6 +43,9 @@ check-wheel: $(INSTALLED)  ## install from a wheel and from a git URL, and run o
 # Finished runs are skipped. Try ARGS=--force, ARGS=logger=wandb or ARGS=hydra/launcher=submitit_slurm.
 $(EXPERIMENTS) tables figures: $(INSTALLED)
 	$(BIN)/ctotflow table $@ $(ARGS)
+
+dashboard: $(INSTALLED)  ## save the wandb workspace; ARGS="logger.entity=TEAM logger.project=NAME"
+	$(BIN)/ctotflow dashboard $(ARGS)
 
 smoke: $(INSTALLED)  ## every experiment's definition, in minutes
 	rm -rf outputs/smoke
@@ -65,7 +76,7 @@ picture: $(INSTALLED)  ## the pictures in the README and the tutorial
 readings: $(INSTALLED)  ## other readings of the paper, on the real data
 	$(BIN)/python -m scripts.readings
 
-install: $(INSTALLED)
+install: $(INSTALLED)  ## make .venv, with the project and its tools
 
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

@@ -11,8 +11,17 @@ import tempfile
 import venv
 from pathlib import Path
 
+import pandas as pd
+
 CHECKOUT = Path(__file__).resolve().parents[1]
-LIST_EXPERIMENTS = "from ctotflow.studies.definition import shipped; print(shipped())"
+STILL = """
+class Still:
+    def fit(self, data, seed):
+        return self
+
+    def simulate(self, x0, times):
+        return x0[:, None].repeat(len(times), axis=1)
+"""
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 
 
@@ -20,7 +29,8 @@ def output(*command: str | Path, cwd: Path) -> str:
     return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def check(requirement: str, folder: Path, commit: str | None, *overrides: str) -> None:
+def check(requirement: str, folder: Path, commit: str | None, *overrides: str) -> Path:
+    """Install it, run a benchmark, and return the command."""
     environment = folder / "environment"
     venv.create(environment, symlinks=True)
     python = environment / "bin" / "python"
@@ -36,12 +46,24 @@ def check(requirement: str, folder: Path, commit: str | None, *overrides: str) -
     (record,) = folder.glob("outputs/**/run.json")
     if (recorded := json.loads(record.read_text())["commit"]) != commit:
         sys.exit(f"The run recorded the commit {recorded}, not {commit}.")
+    if "synthetic" not in output(command, "table", "synthetic", "--status", cwd=folder):
+        sys.exit("The experiments were not installed.")
+    return command
+
+
+def check_uses(command: Path, folder: Path) -> None:
     output(command, "sample", "cells.csv", cwd=folder)
     output(command, "fit", "cells.csv", "--time", "day", "--budget", "smoke", cwd=folder)
     if not (folder / "cells_ctotflow" / "report.html").is_file():
         sys.exit("ctotflow fit wrote no report.")
-    if "synthetic" not in output(python, "-c", LIST_EXPERIMENTS, cwd=folder):
-        sys.exit("The experiments were not installed.")
+    (folder / "still.py").write_text(STILL)
+    (models := folder / "configs" / "model").mkdir(parents=True)
+    (models / "still.yaml").write_text("name: still\nmethod: {_target_: still.Still}")
+    output(command, "table", "synthetic", "--config-dir=configs", "--add=still", cwd=folder)
+    table = pd.read_csv(folder / "results" / "tables" / "synthetic.csv")
+    ours = pd.read_csv(CHECKOUT / "results" / "tables" / "synthetic.csv")
+    if table["mean"].count() != ours["mean"].count() + table["row"].eq("still").sum():
+        sys.exit("The table with an added method lacks our stored rows.")
 
 
 def main() -> None:
@@ -49,7 +71,7 @@ def main() -> None:
         folder = Path(scratch)
         output(*PIP, "wheel", "--no-deps", "--wheel-dir", folder, CHECKOUT, cwd=folder)
         (wheel,) = folder.glob("*.whl")
-        check(str(wheel), folder / "wheel", None)
+        check_uses(check(str(wheel), folder / "wheel", None), folder / "wheel")
         commit = output("git", "rev-parse", "HEAD", cwd=CHECKOUT).strip()
         check(f"git+{CHECKOUT.as_uri()}@{commit}", folder / "git", commit, "budget=smoke")
 

@@ -11,9 +11,10 @@ from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = CHECKOUT / ".venv-newest"
-TESTS = (
-    "read formats choosing time_labels normalization several_files outputs own_data storage biology"
-)
+TESTS = """
+read formats choosing time_labels label_columns normalization counts cytometry longitudes
+several_files outputs own_data storage biology
+"""
 
 
 def newest_python() -> Path:

@@ -1,13 +1,20 @@
+import hashlib
 import logging
 import os
+import pickle
 import shutil
 import signal
 import sys
 from pathlib import Path
 
+# Workers that each start a thread for every core spend most of their time waiting for one another.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 import numpy as np
 import pandas as pd
 import pytest
+from filelock import FileLock
 
 import ctotflow as ct
 from ctotflow.cli import main
@@ -50,6 +57,34 @@ def drifting():
     rng = np.random.default_rng(0)
     clouds = [np.c_[rng.uniform(j, j + 1, 500), rng.normal(0, 0.001, 500)] for j in range(2)]
     return ct.Snapshots(clouds, [(0, 1), (1, 2)])
+
+
+@pytest.fixture
+def shared_fits(monkeypatch, tmp_path_factory):
+    """Equal fits of ctot_auto are made once among the tests that ask for this, and their workers.
+
+    It suits tests of what is done with a model. Those of the fit itself must not use it.
+    """
+    from ctotflow.auto.method import AutoFlow
+    from ctotflow.errors import warn_of
+
+    home = tmp_path_factory.getbasetemp()
+    home = home.parent if "PYTEST_XDIST_WORKER" in os.environ else home
+
+    def fit(method, data, seeds, fit_anew=AutoFlow.fit):
+        settings = vars(method) | {"path": (type(method.path), method.path.sigma)}
+        known = data.points, data.intervals, data.masses, data.growth_prior
+        arrays = [np.asarray(part).tolist() for part in (*known[0], *known[1:])]
+        path = home / hashlib.sha256(repr([settings, arrays, seeds]).encode()).hexdigest()
+        with FileLock(f"{path}.lock"):
+            if path.exists():
+                models = pickle.loads(path.read_bytes())
+                warn_of(models[0].diagnostics["warnings"])
+            else:
+                path.write_bytes(pickle.dumps(models := list(fit_anew(method, data, seeds))))
+        yield from models
+
+    monkeypatch.setattr(AutoFlow, "fit", fit)
 
 
 @pytest.fixture

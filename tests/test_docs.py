@@ -38,7 +38,7 @@ def test_the_api_example_runs(tmp_path, monkeypatch):
     assert (names["flow"].times == names["labels"].times).all()
 
 
-def test_the_own_data_examples_run(cli, tmp_path, monkeypatch):
+def test_the_own_data_examples_run(cli, tmp_path, monkeypatch, shared_fits):
     monkeypatch.chdir(tmp_path)
     pages = "README.md", "docs/own-data.md"
     lines = [line for page in pages for code in blocks(page, "sh") for line in code.splitlines()]
@@ -76,7 +76,7 @@ def test_the_tutorial_finds_odr_7(cli, public_file, tmp_path, monkeypatch):
     assert "empty space" in names["flow"].diagnostics["warnings"][0]
 
 
-def test_the_growth_examples_run(cli, tmp_path, monkeypatch):
+def test_the_growth_examples_run(cli, tmp_path, monkeypatch, shared_fits):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(ct, "fit", partial(ct.fit, budget="smoke"), raising=False)
     assert [cli(*command) for command in commands_of("docs/growth.md")] == [0, 0]

@@ -15,6 +15,7 @@ from scipy import sparse
 import ctotflow as ct
 from ctotflow.cli import main
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
 MARKUP = "</script><img src=x onerror=document.title='run'>"
 QUICK = ("--set", "timing=trend", "steps=300")
 

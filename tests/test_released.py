@@ -4,17 +4,21 @@ import json
 import shlex
 import subprocess
 import sys
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
+import anndata
 import hydra
 import pytest
 from omegaconf import OmegaConf
+from simulated import forking, with_pca
 from test_docs import blocks, write_named_blocks
 
 import ctotflow as ct
 
 RELEASED = Path(__file__).parent / "released"
-EXAMPLES = RELEASED / "examples.md"
+EXAMPLES, LATER = RELEASED / "examples.md", RELEASED / "examples_5ac0b97.md"
 # A user's own parts, written against the classes and in the YAML of release 0.1.
 OWN_CODE = """
 from dataclasses import dataclass
@@ -75,31 +79,73 @@ method:
 }
 
 
-def commands(start):
-    lines = [line for code in blocks(EXAMPLES, "sh") for line in code.splitlines()]
+def commands(start, page=EXAMPLES):
+    lines = [line for code in blocks(page, "sh") for line in code.splitlines()]
     words = [shlex.split(line, comments=True) for line in lines if line.startswith(start)]
     return list(dict.fromkeys(tuple(each[len(start.split()) :]) for each in words))
 
 
-def test_the_released_commands_and_programs_run(cli, tmp_path, monkeypatch):
+def run_commands(cli, released):
+    for command in released:
+        is_trained = command[0] in ("fit", "check")
+        quick = ["--budget", "smoke"] * is_trained + ["gaps"] * (command[0] == "table")
+        assert cli(*command, *quick, *["--overwrite"] * (command[0] in ("fit", "sample"))) == 0
+
+
+def run_programs(programs, monkeypatch):
+    for name in ("fit", "compare"):
+        monkeypatch.setattr(ct, name, partial(getattr(ct, name), budget="smoke"), raising=False)
+    names = {}
+    for program in programs:
+        exec(program, names)
+    return names
+
+
+def test_the_released_commands_and_programs_run(cli, tmp_path, monkeypatch, shared_fits):
     monkeypatch.chdir(tmp_path)
-    for command in commands("ctotflow"):
-        quick = ["--budget", "smoke"] * (command[0] == "fit") + ["gaps"] * (command[0] == "table")
-        assert cli(*command, *quick) == 0
+    run_commands(cli, commands("ctotflow"))
     for command in commands("python run.py"):
         if not any("hydra/launcher" in word for word in command):
             first = [word for word in command if not word.startswith("-") and word != "job"]
             flags = [word for word in command if word not in first]
             assert cli("run", *flags, *first, "budget=smoke") == 0
-    names, fit = {}, ct.fit
-    monkeypatch.setattr(ct, "fit", lambda *a, **k: fit(*a, **k, budget="smoke"), raising=False)
-    for program in blocks(EXAMPLES, "python"):
-        exec(program, names)
+    names = run_programs(blocks(EXAMPLES, "python"), monkeypatch)
     assert names["paths"].shape == (10, 3, 2) and names["fates"].shape[0] == 1800
 
 
-def test_the_released_dataset_method_and_experiment_can_be_added(cli, run, tmp_path, monkeypatch):
-    write_named_blocks(EXAMPLES, tmp_path)
+def test_the_examples_of_the_third_release_run(cli, rng, tmp_path, monkeypatch, shared_fits):
+    """Some are run by other tests, for as long as they stay what they were."""
+    monkeypatch.chdir(tmp_path)
+    page, _, tutorial = LATER.read_text("utf-8").partition("## docs/tutorial.md")
+    (own := tmp_path / "page.md").write_text(page, "utf-8")
+    (old_tutorial := tmp_path / "tutorial.md").write_text(tutorial, "utf-8")
+    assert blocks(old_tutorial, "(?:sh|python)") == blocks("docs/tutorial.md", "(?:sh|python)")
+    assert set(commands("python run.py", own)) <= set(commands("python run.py"))
+    programs = blocks(own, "python")
+    programs.remove(blocks("docs/biology.md", "python")[-1])
+
+    cells = with_pca(forking(rng, 320, 150), 3)
+    cells.obs = cells.obs.assign(cell_type=cells.obs["kind"], treatment=["control", "drug"] * 160)
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        cells.write_h5ad("cells.h5ad")
+    run_commands(cli, [c for c in commands("ctotflow", own) if c not in commands("ctotflow")[2:]])
+    names = run_programs(programs, monkeypatch)
+    assert set(names["comparison"].lags["condition"]) == {"drug"}
+    assert names["masses"].shape == (10, 3) and names["table"].shape[0] == 1800
+
+
+def test_every_module_that_has_moved_can_still_be_imported():
+    for name in (RELEASED / "moved_modules.txt").read_text().split():
+        assert import_module(name) is sys.modules[name]
+    assert import_module("ctotflow.biology").analysis.Analysis is ct.Analysis
+    assert hydra.utils.get_object("ctotflow.runner.trials.check") is ct.check
+
+
+@pytest.mark.parametrize("page", [EXAMPLES, LATER], ids=lambda page: page.stem)
+def test_the_released_dataset_method_and_experiment_can_be_added(
+    cli, run, tmp_path, monkeypatch, page
+):
+    write_named_blocks(page, tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.chdir(tmp_path)
     assert run(f"--config-dir={tmp_path / 'configs'}", "dataset=wave", "model=first_axis") == 0

@@ -1,15 +1,17 @@
 """wandb, offline or against a server of the test's own."""
 
 import json
+import re
 import struct
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler, HTTPServer, ThreadingHTTPServer
 
 import pandas as pd
 import pytest
 import wandb
 from wandb.proto.wandb_internal_pb2 import Record
 
+from ctotflow.studies import definition
 from tests.test_experiments import QUICK, SERIAL, define
 
 FILE_HEADER, PART_HEADER, BLOCK = 7, 7, 32_768
@@ -47,7 +49,7 @@ def logged(folder):
     wandb.teardown()
     (path,) = folder.glob("wandb/offline-run-*/*.wandb")
     everything = list(records(path))
-    (run,) = (record.run for record in everything if record.HasField("run"))
+    (run,) = {each.run.run_id: each.run for each in everything if each.HasField("run")}.values()
     history = pd.DataFrame(
         {item.key or ".".join(item.nested_key): json.loads(item.value_json) for item in step.item}
         for step in (record.history for record in everything if record.HasField("history"))
@@ -78,6 +80,85 @@ def test_a_table_target_logs_its_table(cli, tmp_path):
     table = pd.DataFrame(content["data"], columns=content["columns"])
     means = pd.read_csv(tmp_path / "tables" / "small.csv")["mean"]
     assert table["mean"].tolist() == pytest.approx(means.tolist(), rel=1e-5)
+
+
+def test_runs_are_named_by_what_differs_and_failures_and_the_summary_are_logged(run, tmp_path):
+    sweep = "model=ot_cfm", "dataset.size=60", "model.sigma=-1,0.1", "tags=[trial]"
+    assert "1 of 2 runs failed" in run("-m", "logger=wandb", *sweep)
+    bad, good = (logged(tmp_path / f"{job}_spiral_ot_cfm")[0] for job in (0, 1))
+    assert good.display_name == "ot_cfm on spiral, model.sigma=0.1, seed 0"
+    assert bad.display_name == "ot_cfm on spiral, model.sigma=-1, seed 0"
+    assert set(good.tags) == {"spiral", "ot_cfm", "trial"}
+    (path,) = tmp_path.glob("0_*/wandb/*-run-*/*.wandb")
+    everything = list(records(path))
+    assert [each.exit.exit_code for each in everything if each.HasField("exit")] == [1]
+    assert any(
+        "sigma must" in item.value_json for each in everything for item in each.summary.update
+    )
+    _, history, files = logged(tmp_path)
+    assert len(json.loads((files / history.loc[0, "sweep.path"]).read_text())["data"]) == 2
+
+
+class Workspaces(BaseHTTPRequestHandler):
+    """Answers any query with a user, and keeps the view that is saved."""
+
+    def do_POST(self):
+        request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        view = {"id": "1", "name": "nw-1-v", "updatedAt": "2026-01-01T00:00:00"}
+        user = {"id": "1", "entity": "lab", "username": "lab", "teams": {"edges": []}}
+        self.server.views += [request.get("variables")] * ("upsertView" in request["query"])
+        answer = json.dumps({"data": {"viewer": user, "upsertView": {"view": view}}}).encode()
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(answer)))
+        self.end_headers()
+        self.wfile.write(answer)
+
+    def log_message(self, *_):
+        pass
+
+
+def test_every_panel_of_the_dashboard_shows_what_is_logged(
+    cli, tmp_path, monkeypatch, capsys, public_file
+):
+    public_file("emt.csv")
+    ours = [each for each in definition.shipped() if each.name in ("line", "screening", "typhoon")]
+    monkeypatch.setattr("ctotflow.studies.dashboard.shipped", lambda: ours)
+    monkeypatch.setattr("ctotflow.studies.gallery.figures", lambda *_: [])
+    monkeypatch.setattr("ctotflow.studies.command.needing_models", lambda *_: [])
+    monkeypatch.chdir(tmp_path)
+    quick = "logger=wandb", "budget=smoke", "model=ot_cfm", "dataset.size=60"
+    assert cli("run", "-m", *quick, "validation=0.2", "dataset=spiral,colonies") == 0
+    assert cli("run", *quick, "dataset=emt", "dataset.leave_out=1") == 0
+    assert cli("table", *(each.name for each in ours), "logger=wandb") == 0
+    wandb.teardown()
+    found = [record for path in tmp_path.rglob("*.wandb") for record in records(path)]
+    items = [item for record in found for item in record.history.item]
+    keys = {item.key or item.nested_key[0] for item in items}
+    runs = [record.run for record in found if record.HasField("run")]
+    settings = set.intersection(*({item.key for item in each.config.update} for each in runs))
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Workspaces) as server:
+        server.views = []
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("WANDB_BASE_URL", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("WANDB_API_KEY", "0" * 40)
+        monkeypatch.setenv("WANDB_MODE", "online")
+        status = cli("dashboard", "logger.project=flows")
+        server.shutdown()
+    assert status == 0 and "/lab/flows?nw=" in capsys.readouterr().out
+    (view,) = server.views
+    sections = json.loads(view["spec"])["section"]["panelBankConfig"]["sections"]
+    panels = [panel["config"] for section in sections for panel in section["panels"]]
+    assert len(panels) == 14
+    for panel in panels:
+        tables = re.findall(r'"type": "string", "val": "(\w+)"', json.dumps(panel))
+        shown = panel.get("metrics") or panel.get("mediaKeys") or tables
+        assert shown and set(shown) <= keys, panel
+        if "metrics" in panel:
+            assert panel["groupBy"].removesuffix(".value") in settings
+            assert (panel["groupAgg"], panel["groupArea"]) == ("mean", "stddev")
+    (table,) = tmp_path.rglob("typhoon_[0-9]*.table.json")
+    assert {"mean", "std", "published_mean"} <= set(json.loads(table.read_text())["columns"])
 
 
 class Unavailable(BaseHTTPRequestHandler):

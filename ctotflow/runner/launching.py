@@ -46,7 +46,7 @@ def start_sweep(
             raise
         if any("submitit_slurm" in item for item in arguments):
             _await_slurm(home / ".submitit", begun)
-        return f"{type(error).__name__}: {' '.join(str(error).splitlines()[:1])}"
+        return f"{type(error).__name__}: {' '.join(str(error).splitlines()[:2])}"
     return None
 
 

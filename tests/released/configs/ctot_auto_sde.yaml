@@ -1,0 +1,93 @@
+seed: 0
+accelerator: cpu
+output_dir: out
+dataset:
+  seed: 0
+  intervals:
+  - - 0
+    - 1
+  - - 1
+    - 2
+  size: 60
+  spread: 0.1
+  time_noise: 0.1
+  noise_dimensions: 0
+  load:
+    _target_: ctotflow.datasets.synthetic
+    curve:
+      _target_: ctotflow.datasets.Spiral
+    intervals:
+    - - 0
+      - 1
+    - - 1
+      - 2
+    size: 60
+    spread: 0.1
+    time_noise: 0.1
+    noise_dimensions: 0
+    seed: 0
+  name: spiral
+model:
+  name: ctot_auto_sde
+  timing: auto
+  known_times: null
+  tether: 4.0
+  tracking: 0.03
+  growth: false
+  growth_reach: null
+  coupling: optimal
+  mix_times: true
+  sigma: 0.2
+  width: 64
+  depth: 3
+  steps: 20
+  batch_size: 128
+  learning_rate: 0.003
+  anneal: true
+  weight_decay: 0.01
+  gradient_clip: 0.1
+  method:
+    _target_: ctotflow.auto.method.AutoFlow
+    path:
+      _target_: ctotflow.step3_field.paths.BrownianBridge
+      sigma: 0.2
+    coupling: optimal
+    width: 64
+    depth: 3
+    steps: 20
+    batch_size: 128
+    learning_rate: 0.003
+    weight_decay: 0.01
+    gradient_clip: 0.1
+    accelerator: cpu
+    timing: auto
+    tether: 4.0
+    known_times: null
+    anneal: true
+    mix_times: true
+    tracking: 0.03
+    growth: false
+    growth_reach: null
+solver:
+  _target_: ctotflow.transport.Exact
+  threads: null
+budget:
+  name: smoke
+  steps: 20
+  test_points: 40
+  mfm_epochs: 1
+  enot:
+    steps: 2
+    sde_steps: 3
+    batch_size: 16
+    learning_rate: 0.0001
+  trajectorynet:
+    steps: 2
+    tolerance: 1.0e-05
+    adjoint: false
+    batch_size: 16
+    learning_rate: 0.001
+    anneal: false
+    gradient_clip: null
+logger:
+  _target_: ctotflow.runner.loggers.CsvLogger
