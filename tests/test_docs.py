@@ -85,6 +85,12 @@ def test_the_growth_examples_run(cli, tmp_path, monkeypatch, shared_fits):
     assert names["masses"].mean(axis=0) == pytest.approx([1, 2.1, 3.9], rel=0.02)
 
 
+@pytest.mark.parametrize("command", commands_of("docs/training.md"), ids=lambda words: words[2])
+def test_the_training_examples_run(run, tmp_path, command):
+    assert run(*command[1:], "dataset.size=200") == 0
+    assert json.loads((tmp_path / "metrics.json").read_text())["wasserstein"] > 0
+
+
 def test_a_dataset_and_a_method_can_be_added(run, tmp_path, monkeypatch):
     write_named_blocks("docs/architecture.md", tmp_path)
     monkeypatch.syspath_prepend(tmp_path)

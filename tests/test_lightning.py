@@ -128,7 +128,7 @@ def test_a_network_of_ones_own_is_saved_whole(tmp_path, run, monkeypatch, model)
 
 def test_a_network_of_ones_own_learns(drifting):
     network = {"_target_": "torchcfm.models.MLP", "time_varying": True, "w": 16}
-    flow = ct.fit(drifting, "ot_cfm_midpoint", network=network, steps=150, learning_rate=0.01)
+    flow = ct.fit(drifting, "ot_cfm_midpoint", network=network, steps=400, learning_rate=0.01)
     assert flow.velocity(drifting.points[0] + [0.5, 0], 1).mean(axis=0) == pytest.approx(
         [1, 0], abs=0.15
     )

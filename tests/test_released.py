@@ -120,7 +120,8 @@ def test_the_examples_of_the_third_release_run(cli, rng, tmp_path, monkeypatch, 
     (own := tmp_path / "page.md").write_text(page, "utf-8")
     (old_tutorial := tmp_path / "tutorial.md").write_text(tutorial, "utf-8")
     assert blocks(old_tutorial, "(?:sh|python)") == blocks("docs/tutorial.md", "(?:sh|python)")
-    assert set(commands("python run.py", own)) <= set(commands("python run.py"))
+    (slurm,) = set(commands("python run.py", own)) - set(commands("python run.py"))
+    assert cli("run", "--cfg", "hydra", *(word for word in slurm if word.startswith("hydra"))) == 0
     programs = blocks(own, "python")
     programs.remove(blocks("docs/biology.md", "python")[-1])
 
