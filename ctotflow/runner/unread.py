@@ -47,7 +47,7 @@ def check_read(config: DictConfig, overrides: Sequence[str]) -> None:
             if [group, key] in (path[:2] for path in added):
                 raise InputError(f"{message} {remedy}")
             log.warning("Warning: %s %s", message, remedy)
-    primary = OmegaConf.load(CONFIGS / "config.yaml") if added else {}
+    primary: Any = OmegaConf.load(CONFIGS / "config.yaml") if added else {}
     for group, *keys in added:
         is_read = any({group, *keys} <= path for path in references)
         if group == "budget" and keys and keys != ["test_points"] and not is_read:
