@@ -4,6 +4,11 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 # CellRank needs an older NumPy and SciPy than we would get, so it has an environment of its own.
 ECOSYSTEM ?= .venv-ecosystem
+NEWEST ?= .venv-newest
+
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
+FILE_TESTS := read formats choosing time_labels label_columns normalization counts cytometry \
+	longitudes several_files outputs own_data storage biology
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
@@ -20,10 +25,10 @@ help:  ## this list
 	@echo $(EXPERIMENTS) | fold -s -w 100
 
 test: $(INSTALLED)  ## the tests; choose some with ARGS="-k wandb"
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest $(PARALLEL) $(ARGS)
 
-test-newest:  ## users' files, on the newest Python here and the newest libraries
-	$(PYTHON) scripts/test_newest.py $(ARGS)
+test-newest: $(NEWEST)/.installed  ## users' files, on the newest Python here and the newest libraries
+	$(NEWEST)/bin/python -m pytest $(PARALLEL) $(FILE_TESTS:%=tests/test_%.py) $(ARGS)
 
 test-ecosystem: $(INSTALLED) $(ECOSYSTEM)/.installed  ## our output in scanpy, scVelo and CellRank
 	CTOTFLOW_ECOSYSTEM=$(ECOSYSTEM) $(BIN)/python -m pytest tests/test_ecosystem.py $(ARGS)
@@ -81,6 +86,10 @@ install: $(INSTALLED)  ## make .venv, with the project and its tools
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python scripts/install.py
+	touch $@
+
+$(NEWEST)/.installed: pyproject.toml
+	$(PYTHON) scripts/install_newest.py $(NEWEST)
 	touch $@
 
 $(ECOSYSTEM)/.installed:

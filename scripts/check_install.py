@@ -4,6 +4,7 @@ Each install has its own environment, which borrows only the dependencies from t
 """
 
 import json
+import re
 import subprocess
 import sys
 import sysconfig
@@ -46,8 +47,9 @@ def check(requirement: str, folder: Path, commit: str | None, *overrides: str) -
     (record,) = folder.glob("outputs/**/run.json")
     if (recorded := json.loads(record.read_text())["commit"]) != commit:
         sys.exit(f"The run recorded the commit {recorded}, not {commit}.")
-    if "synthetic" not in output(command, "table", "synthetic", "--status", cwd=folder):
-        sys.exit("The experiments were not installed.")
+    status = output(command, "table", "synthetic", "--status", cwd=folder)
+    if not re.search(r"synthetic +tables +([1-9]\d*) +\1 ", status):
+        sys.exit(f"The experiments were not installed with all their runs:\n{status}")
     return command
 
 
@@ -59,9 +61,9 @@ def check_uses(command: Path, folder: Path) -> None:
     (folder / "still.py").write_text(STILL)
     (models := folder / "configs" / "model").mkdir(parents=True)
     (models / "still.yaml").write_text("name: still\nmethod: {_target_: still.Still}")
-    output(command, "table", "synthetic", "--config-dir=configs", "--add=still", cwd=folder)
-    table = pd.read_csv(folder / "results" / "tables" / "synthetic.csv")
-    ours = pd.read_csv(CHECKOUT / "results" / "tables" / "synthetic.csv")
+    output(command, "table", "nonuniform", "--config-dir=configs", "--add=still", cwd=folder)
+    table = pd.read_csv(folder / "results" / "tables" / "nonuniform.csv")
+    ours = pd.read_csv(CHECKOUT / "results" / "tables" / "nonuniform.csv")
     if table["mean"].count() != ours["mean"].count() + table["row"].eq("still").sum():
         sys.exit("The table with an added method lacks our stored rows.")
 

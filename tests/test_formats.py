@@ -211,7 +211,8 @@ def test_a_short_header_is_noticed_though_rows_have_lost_their_empty_ends(course
 def test_a_zarr_that_lacks_a_chunk_is_noticed(cells, rng, tmp_path, place):
     x = rng.normal(size=(120, 60))
     cells = anndata.AnnData(x, cells.obs, obsm=cells.obsm, layers={"sparse": sparse.csr_matrix(x)})
-    cells.write_zarr(store := tmp_path / "a.zarr", chunks=(60, 30))
+    with anndata.settings.override(auto_shard_zarr_v3=False):
+        cells.write_zarr(store := tmp_path / "a.zarr", chunks=(60, 30))
     options = {"X": {"obsm": "X"}, "obsm/X_pca": {}}.get(place, {"layer": "sparse"})
     assert not ct.read(store, "day", **options).origin.warnings
     max(p for p in (store / place).rglob("*") if p.is_file() and p.name[0].isdigit()).unlink()

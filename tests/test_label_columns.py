@@ -70,7 +70,8 @@ def saved(request, tmp_path):
 def test_labels_are_what_was_written_in_every_format(course, saved, labels):
     source = saved(table := labelled(course, labels))
     data = ct.read(source, "day")
-    assert [None if pd.isna(x) else x for x in labels_of(data, "k")] == table["k"].tolist()
+    found = [None if pd.isna(x) else x for x in labels_of(data, "k")]
+    assert found == labels * (len(table) // len(labels))
     for label in labels:
         is_own = table["k"].isna() if label is None else table["k"] == label
         assert_array_equal(ct.read(source, "day", only={"k": label}).rows, table.index[is_own])

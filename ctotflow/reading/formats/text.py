@@ -39,6 +39,11 @@ USUAL_CODE_PAGE = "cp1252"
 # From version 3.1, pandas always reads floats exactly, and deprecates being asked to.
 PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 EXACT_FLOATS = {"float_precision": "round_trip"} if PANDAS < (3, 1) else {}
+# The spellings that pandas knows, which it offers only for all columns at once.
+NULLS = (
+    *("", "NA", "N/A", "n/a", "<NA>", "#NA", "#N/A", "#N/A N/A", "NULL", "null", "None"),
+    *("NaN", "nan", "-NaN", "-nan", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"),
+)
 STRAY = "Look there for a stray delimiter or quote."
 
 
@@ -151,6 +156,9 @@ def _parse(
                 index_col=False,
                 decimal=decimal,
                 converters=dict.fromkeys(as_text, str.strip),
+                # From version 3.1, pandas would also find nulls in what a converter returns.
+                keep_default_na=False,
+                na_values=dict.fromkeys(set(range(width)) - set(as_text), NULLS),
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 chunksize=CHUNK_ROWS,

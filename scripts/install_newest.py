@@ -1,0 +1,39 @@
+"""Make an environment as a new user gets it.
+
+That is on the newest Python of this machine, with the newest libraries that plain pip picks.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+EXTRAS = ["flowio", "pytest", "pytest-xdist", "scanpy", "selenium"]
+
+
+def newest_python() -> Path:
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    folders = [*map(Path, os.get_exec_path()), *pyenv.glob("versions/*/bin")]
+    named = [path for folder in folders for path in folder.glob("python3.*")]
+    versions = [
+        (int(m[1]), path) for path in named if (m := re.fullmatch(r"python3\.(\d+)", path.name))
+    ]
+    # pyenv's shims exist for every version, and run only for those that are selected.
+    for _, path in sorted(versions, reverse=True):
+        if not subprocess.run([path, "-c", "import ensurepip"], capture_output=True).returncode:
+            return path
+    return Path(sys.executable)
+
+
+def main() -> None:
+    environment = Path(sys.argv[1])
+    subprocess.run([newest_python(), "-m", "venv", environment], check=True)
+    install: list[str | Path] = [environment / "bin" / "pip", "install", "--quiet", "--no-compile"]
+    upgrade = ["--upgrade", "--upgrade-strategy=eager"]
+    subprocess.run([*install, *upgrade, "--editable", CHECKOUT, *EXTRAS], check=True)
+
+
+if __name__ == "__main__":
+    main()
