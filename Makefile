@@ -12,7 +12,7 @@ FILE_TESTS := read formats choosing time_labels label_columns normalization coun
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
-.PHONY: $(EXPERIMENTS) tables figures dashboard smoke repeat
+.PHONY: $(EXPERIMENTS) tables figures dashboard smoke repeat score
 .PHONY: run help test test-newest test-ecosystem test-slurm lint check-wheel
 .PHONY: bench bench-fit bench-fates bench-biology constants picture readings install clean
 
@@ -31,7 +31,8 @@ test-newest: $(NEWEST)/.installed  ## users' files, on the newest Python here an
 	$(NEWEST)/bin/python -m pytest $(PARALLEL) $(FILE_TESTS:%=tests/test_%.py) $(ARGS)
 
 test-ecosystem: $(INSTALLED) $(ECOSYSTEM)/.installed  ## our output in scanpy, scVelo and CellRank
-	CTOTFLOW_ECOSYSTEM=$(ECOSYSTEM) $(BIN)/python -m pytest tests/test_ecosystem.py $(ARGS)
+	CTOTFLOW_ECOSYSTEM=$(ECOSYSTEM) $(BIN)/python -m pytest tests/test_ecosystem.py \
+		tests/test_known_truth.py::test_each_rival_finds_a_plain_lineage $(ARGS)
 
 test-slurm: $(INSTALLED)  ## sweeps on a real Slurm of one node; needs root, slurm-wlm and munge
 	$(BIN)/python scripts/test_slurm.py
@@ -59,6 +60,9 @@ smoke: $(INSTALLED)  ## every experiment's definition, in minutes
 repeat: $(INSTALLED)  ## does the code still give a sample of the stored runs?
 	$(BIN)/python -m scripts.repeat
 
+score: $(INSTALLED)  ## each target of ctot_auto on one draw, from the code as it is now
+	$(BIN)/python -m scripts.score
+
 bench: $(INSTALLED)  ## speed against a plain script; wants a quiet machine
 	$(BIN)/python -m scripts.bench $(ARGS)
 
@@ -69,7 +73,6 @@ bench-fates: $(INSTALLED)  ## fates beside plain rivals
 	$(BIN)/python -m scripts.bench_fates
 
 bench-biology: $(INSTALLED) $(ECOSYSTEM)/.installed  ## the cost of the analyses; wants a quiet machine
-	$(ECOSYSTEM)/bin/pip install --quiet moscot 'numpy<2.3'
 	CTOTFLOW_ECOSYSTEM=$(ECOSYSTEM) $(BIN)/python -m scripts.bench_biology
 
 constants: $(INSTALLED)  ## do the constants of ctot_auto carry over to a series that was left out?
@@ -94,7 +97,7 @@ $(NEWEST)/.installed: pyproject.toml
 
 $(ECOSYSTEM)/.installed:
 	$(PYTHON) -m venv $(ECOSYSTEM)
-	$(ECOSYSTEM)/bin/pip install --quiet --no-compile scvelo cellrank 'numpy<2.3'
+	$(ECOSYSTEM)/bin/pip install --quiet --no-compile scvelo cellrank moscot 'numpy<2.3'
 	touch $@
 
 clean:  ## drop compiled kernels and the caches of tools

@@ -11,6 +11,8 @@ columns:
   Hairpin: dataset=hairpin
   Three branches: dataset=fork
   Fork of 3 to 1: dataset=fork dataset.turns=[90,90,90,-90]
+  Uneven fork: dataset=uneven_fork
+  Vortex: dataset=vortex
   Cloud: dataset=cloud
   Widening: dataset=widening
   Stragglers: dataset=stragglers

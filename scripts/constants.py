@@ -8,7 +8,6 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from ctotflow.auto.inference import TimeInference
-from ctotflow.datasets.harvests import SERIES
 from ctotflow.evaluation.metrics import time_scores
 from ctotflow.runner.config import build, compose
 from scripts.bench import PAGE, publish
@@ -17,6 +16,7 @@ HEADER = (
     "| Constant | Shipped | Others tried | Order with those | Order, chosen without the series |\n"
     "|---|---|---|--:|--:|"
 )
+SERIES = "worm", "semrau", "guo", "eb5", "eb50", "emt"
 OTHERS: dict[str, list[Any]] = {
     "clouds.neighbours.NEIGHBOURS": [5, 20],
     "auto.order.ROUNDS": [(2, 8, 32), (8, 32, 128)],

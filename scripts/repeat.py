@@ -1,19 +1,13 @@
 """Do a sample of the stored runs again, and fail if the code no longer gives them."""
 
 import sys
-import tempfile
-from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 from joblib import Parallel, delayed
 
-from ctotflow.studies import definition, grid, work
-from ctotflow.studies.catalogue import Catalogue
-from ctotflow.studies.tasks import Task
+from scripts.cells import cell_of, measured, stored
 
-RESULTS = Path(__file__).resolve().parents[1] / "results"
 # Another processor rounds differently, and thousands of steps of training magnify that. Between
 # machines, the paper's models moved by up to 0.3%, and ctot_auto, which learns faster, by 1.7%.
 EXACT, TRAINED, AUTO = 1e-6, 0.02, 0.05
@@ -46,24 +40,13 @@ SAMPLES = [
 
 
 def repeat(sample: Sample) -> list[dict[str, object]]:
-    (experiment,) = definition.select([sample.experiment])
-    row, column = (
-        sample.row or next(iter(experiment.rows)),
-        sample.column or next(iter(experiment.columns)),
-    )
-    one = replace(
-        experiment, rows={row: experiment.rows[row]}, columns={column: experiment.columns[column]}
-    )
-    cell = next(grid.cells(one, ["budget=cpu"], Catalogue(RESULTS)))
-    key, place = (cell.seeds[0], cell.measure), f"{sample.experiment}: {row}, {column}"
-    if not (stored := cell.entry.records().get(key)):
+    cell = cell_of(sample.experiment, sample.row, sample.column)
+    place = f"{sample.experiment}: {cell.row}, {cell.column}"
+    if not (before := stored(cell)):
         return [{"run": place, "verdict": "not stored"}]
-    with tempfile.TemporaryDirectory() as folder:
-        entry = replace(cell.entry, folder=Path(folder))
-        work.run(Task(entry, cell.overrides, {key}))
-        found = entry.records()[key].metrics
+    found = measured(cell)
     rows: list[dict[str, object]] = []
-    for metric, value in stored.metrics.items():
+    for metric, value in before.items():
         change = abs(found.get(metric, float("nan")) / value - 1)
         verdict = "same" if change <= sample.tolerance else "differs"
         rows.append(

@@ -3,11 +3,13 @@
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.curves import Arch, Line, OpenCircle, Spiral, YShaped
 from ctotflow.datasets.growing import colonies, counted_series
-from ctotflow.datasets.harvests import series
+from ctotflow.datasets.lineage import worm_lineage
 from ctotflow.datasets.own import own_file
+from ctotflow.datasets.pooling import series
 from ctotflow.datasets.real import bifurcation, embryoid_body, embryoid_body_phate, typhoon
 from ctotflow.datasets.synthetic import synthetic
 from ctotflow.datasets.time_laws import Bumps, Valley
+from ctotflow.datasets.tracks import tracked
 
 __all__ = [
     "Arch",
@@ -27,5 +29,7 @@ __all__ = [
     "own_file",
     "series",
     "synthetic",
+    "tracked",
     "typhoon",
+    "worm_lineage",
 ]

@@ -28,6 +28,33 @@ class Census(NamedTuple):
     training_kinds: Ints | None = None
 
 
+class Tracks(NamedTuple):
+    """The places of individuals at ``times``, each of shape (individuals, times, d).
+
+    Attributes:
+        fitted: Those whose points are in the snapshots.
+        held: Those that were held out.
+    """
+
+    times: Floats
+    fitted: Floats
+    held: Floats
+
+
+class Lineage(NamedTuple):
+    """What is known of who descends from whom.
+
+    Attributes:
+        labels: The type of each training point, or None. Fates are asked for in these terms.
+        lines: For some progenitors, the types that they can be or become.
+        ends: The types that become no other.
+    """
+
+    labels: Sequence[str | None]
+    lines: Mapping[str, Sequence[str]]
+    ends: Sequence[str]
+
+
 @dataclass(frozen=True, eq=False)
 class GroundTruth:
     """What a model is scored against.
@@ -44,6 +71,8 @@ class GroundTruth:
         census: For a population that grows. It gives the times of ``marginals``.
         validation: Points of each training snapshot that were held out, to choose settings by.
         metrics: A user's own measures between a simulated cloud and its test points.
+        tracks: If individuals were followed.
+        lineage: If descent is known.
     """
 
     marginals: Sequence[Floats]
@@ -54,6 +83,8 @@ class GroundTruth:
     census: Census | None = None
     validation: Sequence[Floats] = ()
     metrics: Mapping[str, Callable[[Floats, Floats], float]] = field(default_factory=dict)
+    tracks: Tracks | None = None
+    lineage: Lineage | None = None
 
     @property
     def is_pooled(self) -> bool:

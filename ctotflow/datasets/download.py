@@ -31,7 +31,7 @@ class DataFile(Generic[Content]):
     """A public file and how to read it.
 
     Attributes:
-        url: Where it is published. The last part is its name on disk.
+        url: Where it is published. The last part is its name on disk, after ``prefix``.
         sha256: Its checksum, or None if its publisher revises it, when parsing is the only check.
         parse: Reads its bytes, and raises ValueError if they are damaged.
     """
@@ -39,10 +39,11 @@ class DataFile(Generic[Content]):
     url: str
     sha256: str | None
     parse: Callable[[bytes], Content]
+    prefix: str = ""
 
     @property
     def name(self) -> str:
-        return self.url.rsplit("/", 1)[-1]
+        return self.prefix + self.url.rsplit("/", 1)[-1]
 
     def read(self) -> tuple[Content, str]:
         """The parsed file and its checksum."""

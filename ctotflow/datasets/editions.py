@@ -14,6 +14,7 @@ from ctotflow.datasets.download import DataFile
 from ctotflow.datasets.growing import COUNTED
 from ctotflow.datasets.harvests import SERIES
 from ctotflow.datasets.own import checksum
+from ctotflow.datasets.tracks import TRACKED
 from ctotflow.errors import InputError
 
 ARCHIVE_2019 = "e032d864735b3aa42f7fec03ab381cad23bbd261a8915984eb1f1fa8bd018f18"
@@ -23,6 +24,7 @@ PINNED: dict[str, list[DataFile]] = {
     "bifurcation": [real.BIFURCATION],
     "embryoid_body": [real.EMBRYOID_BODY],
     "embryoid_body_phate": real.EMBRYOID_BODY_PCS,
+    "worm_lineage": SERIES["worm"].files,
 }
 
 
@@ -49,6 +51,8 @@ def at_hand(settings: Mapping[str, Any], load: Callable[[], Benchmark]) -> Editi
     files = PINNED.get(loader)
     if loader == "series" and settings.get("name") in SERIES:
         files = SERIES[settings["name"]].files
+    if loader == "tracked" and settings.get("name") in TRACKED:
+        files = [TRACKED[settings["name"]].file]
     if loader == "counted_series" and settings.get("name") in COUNTED:
         files = COUNTED[settings["name"]]
     if files is not None:

@@ -1,10 +1,9 @@
-"""Real series with known times, which are pooled or have a snapshot left out."""
+"""Real series of harvests with known times: where they are published, and how they are read."""
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
-from functools import cache
-from itertools import pairwise
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +12,13 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 from threadpoolctl import threadpool_limits
 
-from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.download import DataFile
-from ctotflow.datasets.real import EMBRYOID_BODY_PCS, GITHUB, MOST_TEST_POINTS
-from ctotflow.errors import InputError
-from ctotflow.snapshots import Snapshots
+from ctotflow.datasets.real import EMBRYOID_BODY_PCS, GITHUB
 from ctotflow.utils.arrays import Floats
-from ctotflow.utils.checks import check_choice, check_whole
 
-WORM_GENES, WORM_COMPONENTS, EB_COMPONENTS = 2_000, 30, 50
+WORM_GENES, COMPONENTS, EB_COMPONENTS, LEAF_COMPONENTS = 2_000, 30, 50, 10
+DELOREAN = "JohnReid/DeLorean/f674d0739a670ab7846714f194ed84ef045b3dc7/data"
+SCODE = "hmatsu1226/SCODE/d481cd807b9b44e8148d540cdac15cbcae159478"
 WORM = (
     "cole-trapnell-lab/monocle3/1336cc97d053d46322148947a3375e2beb2f8652/inst/extdata/worm_embryo"
 )
@@ -35,15 +32,15 @@ class Series(NamedTuple):
 
 
 def pinned_files(
-    folder: str, parse: Callable[[io.BytesIO], Any], sums: dict[str, str]
+    folder: str, parse: Callable[[io.BytesIO], Any], sums: dict[str, str], prefix: str = ""
 ) -> list[DataFile]:
     return [
-        DataFile(f"{GITHUB}/{folder}/{name}", checksum, lambda content: parse(io.BytesIO(content)))
+        DataFile(f"{GITHUB}/{folder}/{name}", checksum, lambda b: parse(io.BytesIO(b)), prefix)
         for name, checksum in sums.items()
     ]
 
 
-def _from_r(file: io.BytesIO) -> Any:
+def from_r(file: io.BytesIO) -> Any:
     import rdata
 
     # It warns of each class of R that it returns as plain parts.
@@ -70,9 +67,31 @@ def _worm(matrix: Any, cells: Any) -> tuple[Floats, Any]:
     totals = counts.sum(axis=1, keepdims=True)
     logs = np.log1p(counts / totals * np.median(totals))
     varying = logs[:, np.argsort(-logs.var(axis=0), kind="stable")[:WORM_GENES]]
+    return _components(varying, COMPONENTS), cells.listData["embryo.time"]
+
+
+def _components(points: Any, count: int) -> Floats:
     with threadpool_limits(1):
-        points = PCA(WORM_COMPONENTS, svd_solver="arpack", random_state=0).fit_transform(varying)
-    return points, cells.listData["embryo.time"]
+        return PCA(count, svd_solver="arpack", random_state=0).fit_transform(np.asarray(points))
+
+
+def unit(points: Floats) -> Floats:
+    """Centred, and with a mean variance of 1. The last axis holds the coordinates."""
+    flat = points.reshape(-1, points.shape[-1])
+    return (points - flat.mean(axis=0)) / np.sqrt(flat.var(axis=0).mean())
+
+
+def _scode(name: str, folder: str, column: int, sums: dict[str, str]) -> Series:
+    """The files are tables of genes by cells, and then as many whose ``column`` is the harvest."""
+
+    def arrange(*tables: pd.DataFrame) -> tuple[Floats, Floats]:
+        genes, cells = tables[: len(tables) // 2], tables[len(tables) // 2 :]
+        return unit(_components(np.hstack(genes).T, COMPONENTS)), _numbered(
+            pd.concat(cells)[column]
+        )
+
+    parse = partial(pd.read_csv, sep=r"\s+", header=None)
+    return Series(pinned_files(f"{SCODE}/{folder}", parse, sums, f"{name}_"), arrange)
 
 
 SERIES = {
@@ -111,8 +130,8 @@ SERIES = {
     ),
     "guo": Series(
         pinned_files(
-            "JohnReid/DeLorean/f674d0739a670ab7846714f194ed84ef045b3dc7/data",
-            _from_r,
+            DELOREAN,
+            from_r,
             {"GuoDeLorean.rda": "ffed806ea15d57a237a1460df6c4e461ae7dc28dbd08b1e6d380c8b7eba5bbba"},
         ),
         lambda parts: (parts["guo.expr"].T, _numbered(parts["guo.cell.meta"]["obstime"])),
@@ -120,7 +139,7 @@ SERIES = {
     "worm": Series(
         pinned_files(
             WORM,
-            _from_r,
+            from_r,
             {
                 "worm_embryo_expression_matrix.rds": (
                     "79fef2d296a982a537ea925728b14e4b779bf162536d23f181fa6f711a5f198a"
@@ -132,6 +151,66 @@ SERIES = {
         ),
         _worm,
     ),
+    "hayashi": _scode(
+        "hayashi",
+        "data",
+        0,
+        {
+            "exp_train.txt": "cd25621624b870d98fde2c2779ef9944ed8fa80a2514654457f466d5c8c5356e",
+            "exp_test.txt": "50b788100fa4e4859fe30d11848c1e88e2ddbd9945232f1d42dc31785f82fac0",
+            "time_train.txt": "79ee3ad37672ee471f0326d1f2b25ad484c01706706223e5df01543e7356a0a1",
+            "time_test.txt": "38698227f6f67719fd49507a1f3381f9112e900d46a200e42bc072bf7441b5d9",
+        },
+    ),
+    "treutlein": _scode(
+        "treutlein",
+        "data2",
+        2,
+        {
+            "data.txt": "c2cf33ac8d5a27016c5d6d5f40a5a1611a48345b290f188bff970fb47dfbd73d",
+            "time.txt": "abd0ad2c63de2e3f775447427589e890f5856f74c5b90a1439e033dc4b7cafdd",
+        },
+    ),
+    "chu": _scode(
+        "chu",
+        "data3",
+        0,
+        {
+            "data.txt": "88504a2db6479ec66baf5051fdda9cb8a1a781d03a352b3df1268a140e6cad36",
+            "time.txt": "fc90b73fafa062fec479a499b6486725f9b2a4df58b3ed595c92824e88761d1f",
+        },
+    ),
+    "scgem": Series(
+        pinned_files(
+            "Noble-Lab/Sceptic/fa1bf85aa56a840eb35207213ac9a33b87c0e7f0/example_data/scGEM",
+            np.loadtxt,
+            {
+                "expression.txt": (
+                    "8d22bb887a125484c99910675329492e43179cffcde73b5a7e78c07dffa4ee61"
+                ),
+                "expression_type.txt": (
+                    "348b88a15d72e75ccf15129fddbdd86be9a486b3ad579bc192ed2118ecc918f3"
+                ),
+            },
+            "scgem_",
+        ),
+        lambda cells, stages: (unit(cells), _numbered(stages)),
+    ),
+    "windram": Series(
+        pinned_files(
+            DELOREAN,
+            from_r,
+            {
+                "WindramDeLorean.rda": (
+                    "834f8a571ecb781fcf7491f7a138b190b3cc62a21146aefe7db7ee1136c1cd0e"
+                )
+            },
+        ),
+        lambda parts: (
+            unit(_components(parts["windram.expr"].T, LEAF_COMPONENTS)),
+            parts["windram.cell.meta"]["obstime"],
+        ),
+    ),
 }
 
 
@@ -140,7 +219,7 @@ def worm_cells() -> tuple[sparse.csr_matrix, pd.DataFrame, pd.DataFrame]:
     checksum = "e93a2ff0f404b0b71a76e75b6c0c23d6deb5ddc196cca9fc333912a747b30950"
     files = [
         *SERIES["worm"].files,
-        *pinned_files(WORM, _from_r, {"worm_embryo_rowdata.rds": checksum}),
+        *pinned_files(WORM, from_r, {"worm_embryo_rowdata.rds": checksum}),
     ]
     matrix, cells, genes = (file.read()[0] for file in files)
 
@@ -155,61 +234,3 @@ def worm_cells() -> tuple[sparse.csr_matrix, pd.DataFrame, pd.DataFrame]:
         table(cells, cell_names, ["time.point", "batch", "embryo.time", "cell.type"]),
         table(genes, gene_names, ["gene_short_name"]),
     )
-
-
-def series(
-    name: str,
-    *,
-    edges: Sequence[float],
-    test_share: float,
-    leave_out: int | None,
-    size: int | None,
-    seed: int,
-) -> Benchmark:
-    """The settings are described in ``configs/dataset/base/series.yaml``."""
-    check_choice("series", name, SERIES)
-    check_whole("dataset.seed", seed, minimum=0)
-    if size is not None:
-        check_whole("dataset.size", size, minimum=2)
-    points, times, checksum = _read(name)
-    # Solvers break ties by index, which must not tell the true time.
-    shuffled = np.random.default_rng(seed).permutation(len(times))
-    points, times = points[shuffled], times[shuffled]
-    if leave_out is None:
-        return Benchmark(*_pooled(points, times, edges, test_share, size), {"sha256": checksum})
-    return Benchmark(*_without(points, times, leave_out, size), {"sha256": checksum})
-
-
-@cache
-def _read(name: str) -> tuple[Floats, Floats, str]:
-    contents, checksums = zip(*(file.read() for file in SERIES[name].files), strict=True)
-    points, times = (np.asarray(part, np.float64) for part in SERIES[name].arrange(*contents))
-    return points, times, " ".join(checksums)
-
-
-def _pooled(
-    points: Floats, times: Floats, edges: Sequence[float], test_share: float, size: int | None
-) -> tuple[Snapshots, GroundTruth]:
-    if not (isinstance(test_share, int | float) and 0 <= test_share < 1):
-        raise InputError(f"dataset.test_share must be from 0 to below 1, not {test_share!r}.")
-    intervals = list(pairwise(edges))
-    members = [np.flatnonzero((start <= times) & (times < end)) for start, end in intervals]
-    cuts = [min(round(test_share * len(rows)), MOST_TEST_POINTS) for rows in members]
-    train = [rows[cut:][:size] for rows, cut in zip(members, cuts, strict=True)]
-    tests = [points[rows[:cut]] for rows, cut in zip(members, cuts, strict=True)]
-    snapshots = Snapshots([points[rows] for rows in train], intervals)
-    return snapshots, GroundTruth(tests, times[np.concatenate(train)], by_snapshot=True)
-
-
-def _without(
-    points: Floats, times: Floats, left_out: int, size: int | None
-) -> tuple[Snapshots, GroundTruth]:
-    harvests = np.unique(times)
-    if (harvests != np.arange(len(harvests))).any():
-        raise InputError("This series has no separate harvests. Leave out dataset.leave_out.")
-    check_whole("dataset.leave_out", left_out, maximum=len(harvests) - 2)
-    kept = np.delete(harvests, left_out)
-    clouds = [points[times == harvest][:size] for harvest in kept]
-    snapshots = Snapshots(clouds, np.c_[kept - 0.5, kept + 0.5])
-    marginals = [clouds[left_out - 1], points[times == left_out]]
-    return snapshots, GroundTruth(marginals, kept[snapshots.membership], left_out=float(left_out))

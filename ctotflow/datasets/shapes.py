@@ -43,6 +43,15 @@ class Fork(Curve):
         return np.stack([trunk + chords * np.cos(angles / 2), chords * np.sin(angles / 2)], axis=-1)
 
 
+class Vortex(Curve):
+    """Each point keeps its radius. The innermost makes half a turn, and the outermost a sixth."""
+
+    def means(self, t: Floats) -> Floats:
+        radii = np.linspace(0.5, 1.5, 21)[:, None]
+        angles = np.pi * t / (4 * radii)
+        return np.stack([radii * np.cos(angles), radii * np.sin(angles)], axis=-1)
+
+
 class Drift(Curve):
     def means(self, t: Floats) -> Floats:
         return np.c_[t - 1, 0.5 * (t - 1)][None]

@@ -10,6 +10,20 @@ PROTOCOL_NAMES = (
     "held_out",
     "label_accuracy",
     "carried_spread",
+    "individual_paths",
+    "lineage",
 )
 STEP_ONE_NAMES = ("labels", "cost", "against_milp")
-REFERENCE_NAMES = ("midpoints", "ridge", "sceptic", "ceiling", "unmoved", "straight_lines")
+REFERENCE_NAMES = (
+    "midpoints",
+    "ridge",
+    "sceptic",
+    "ceiling",
+    "unmoved",
+    "straight_lines",
+    "trees_on_tracks",
+    "chained_transport",
+    "walk_to_ends",
+    "moscot",
+    "cellrank",
+)

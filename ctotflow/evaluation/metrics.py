@@ -14,8 +14,11 @@ from ctotflow.clouds.energy import energy_distance
 from ctotflow.clouds.sampling import in_proportion
 from ctotflow.datasets import Benchmark, GroundTruth
 from ctotflow.errors import OwnCodeError, blaming
+from ctotflow.snapshots import Snapshots
 from ctotflow.transport.distances import wasserstein
 from ctotflow.utils.arrays import Floats, Ints
+
+MISSED = 0.1
 
 
 def dtw(paths: Floats, true_paths: Floats) -> float:
@@ -66,6 +69,28 @@ def time_scores(times: Floats, benchmark: Benchmark) -> dict[str, float]:
     if plain_error := np.abs(data.intervals.mean(axis=1)[data.membership] - truth).mean():
         scores["error_share"] = float(np.abs(times - truth).mean() / plain_error)
     return scores
+
+
+def interval_scores(lower: Floats, upper: Floats, benchmark: Benchmark) -> dict[str, float]:
+    """The coverage of 90% intervals, and their interval score (Gneiting and Raftery 2007).
+
+    That is over the score of the central 90% of each snapshot, so above 1 is worse than no model.
+    """
+    truth = benchmark.truth.times
+
+    def score(low: Floats, high: Floats) -> float:
+        return float(np.mean(high - low + 2 / MISSED * np.abs(truth - truth.clip(low, high))))
+
+    return {
+        "coverage": float(np.mean((lower <= truth) & (truth <= upper))),
+        "interval_score": score(lower, upper) / score(*central_parts(benchmark.snapshots)),
+    }
+
+
+def central_parts(data: Snapshots) -> tuple[Floats, Floats]:
+    """For each point, the ends of the central 90% of its snapshot's interval."""
+    starts, ends = data.intervals[data.membership].T
+    return starts + MISSED / 2 * (ends - starts), ends - MISSED / 2 * (ends - starts)
 
 
 def cloud_scores(

@@ -7,7 +7,9 @@ import numpy as np
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
 from ctotflow.evaluation import PROTOCOL_NAMES
-from ctotflow.evaluation.metrics import own_scores, time_scores
+from ctotflow.evaluation.descent import lineage as lineage
+from ctotflow.evaluation.individuals import individual_paths as individual_paths
+from ctotflow.evaluation.metrics import interval_scores, own_scores, time_scores
 from ctotflow.evaluation.scoring import Simulation, errors, instants, score, simulate, time_labels
 from ctotflow.flow import Flow
 from ctotflow.transport.distances import wasserstein
@@ -56,11 +58,10 @@ def held_out(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
 def label_accuracy(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     """How the model's times agree with the true ones, and how many of those its intervals cover."""
     benchmark.truth.check_times()
-    data, truth = benchmark.snapshots, benchmark.truth.times
-    times = time_labels(flow, data, lambda: _from_truth(flow, benchmark, seed))
+    times = time_labels(flow, benchmark.snapshots, lambda: _from_truth(flow, benchmark, seed))
     scores = time_scores(times, benchmark)
     if flow.time_lower is not None and flow.time_upper is not None:
-        scores["coverage"] = float(np.mean((flow.time_lower <= truth) & (truth <= flow.time_upper)))
+        scores |= interval_scores(flow.time_lower, flow.time_upper, benchmark)
     return scores
 
 

@@ -12,8 +12,21 @@ from ctotflow.baselines import plain
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
 from ctotflow.evaluation import REFERENCE_NAMES
-from ctotflow.evaluation.metrics import cloud_scores, own_scores, time_scores
+from ctotflow.evaluation.descent import cellrank as cellrank
+from ctotflow.evaluation.descent import chained_transport as chained_transport
+from ctotflow.evaluation.descent import moscot as moscot
+from ctotflow.evaluation.descent import walk_to_ends as walk_to_ends
+from ctotflow.evaluation.individuals import trees_on_tracks as trees_on_tracks
+from ctotflow.evaluation.metrics import (
+    MISSED,
+    central_parts,
+    cloud_scores,
+    interval_scores,
+    own_scores,
+    time_scores,
+)
 from ctotflow.evaluation.scoring import left_out_step
+from ctotflow.snapshots import by_snapshot
 from ctotflow.utils.arrays import Floats
 
 Metrics = dict[str, float]
@@ -23,7 +36,9 @@ CEILING_FOLDS, CEILING_LEAF = 5, 5
 
 def midpoints(benchmark: Benchmark) -> Metrics:
     """They give no order, which scores 0."""
-    return {"within": 0.0} | time_scores(plain.midpoint_times(benchmark.snapshots), benchmark)
+    data = benchmark.snapshots
+    scores = {"within": 0.0} | time_scores(plain.midpoint_times(data), benchmark)
+    return scores | interval_scores(*central_parts(data), benchmark)
 
 
 def ridge(benchmark: Benchmark) -> Metrics:
@@ -48,12 +63,20 @@ def sceptic(benchmark: Benchmark) -> Metrics:
 
 
 def ceiling(benchmark: Benchmark) -> Metrics:
-    """Trees that are given the snapshot and trained on true times. They score held-out points."""
+    """Trees that are given the snapshot and trained on true times. They score held-out points.
+
+    Their intervals add the quantiles of their errors in that snapshot.
+    """
     benchmark.truth.check_times()
-    inputs = np.c_[benchmark.snapshots.pooled, benchmark.snapshots.membership]
+    data, truth = benchmark.snapshots, benchmark.truth.times
     trees = ExtraTreesRegressor(min_samples_leaf=CEILING_LEAF, random_state=0)
     folds = KFold(CEILING_FOLDS, shuffle=True, random_state=0)
-    return time_scores(cross_val_predict(trees, inputs, benchmark.truth.times, cv=folds), benchmark)
+    times = cross_val_predict(trees, np.c_[data.pooled, data.membership], truth, cv=folds)
+    errors = [
+        np.quantile(e, [MISSED / 2, 1 - MISSED / 2]) for e in by_snapshot(data, truth - times)
+    ]
+    lower, upper = times + np.array(errors)[data.membership].T
+    return time_scores(times, benchmark) | interval_scores(lower, upper, benchmark)
 
 
 def unmoved(benchmark: Benchmark) -> Metrics:

@@ -26,8 +26,15 @@ from ctotflow.utils.checks import check_choice, check_whole
 
 # The measure of a row that is only drawn.
 NOTHING = "nothing"
-# The measures that compare no clouds, and so have no use for a user's metric.
-WITHOUT_CLOUDS = ("label_accuracy", "carried_spread", "midpoints", "ridge", "sceptic", "ceiling")
+# The measures that compare clouds, and so have a use for a user's metric.
+WITH_CLOUDS = (
+    "true_start",
+    "first_snapshot",
+    "estimated_start",
+    "held_out",
+    "unmoved",
+    "straight_lines",
+)
 NO_BUDGET = "–"
 
 
@@ -66,7 +73,7 @@ def cells(experiment: Experiment, given: Sequence[str], catalogue: Catalogue) ->
         )
         measures = [*PROTOCOL_NAMES, *STEP_ONE_NAMES, *REFERENCE_NAMES, NOTHING]
         check_choice("measure", measure, measures)
-        has_clouds = measure not in (*WITHOUT_CLOUDS, *STEP_ONE_NAMES, NOTHING)
+        has_clouds = measure in WITH_CLOUDS
         metrics = {f"{measure}+{name}": node for name, node in own_metrics.items() if has_clouds}
         values = ((smoke and experiment.smoke.x) or row.x or axis.values) if axis else [None]
         for x in values:

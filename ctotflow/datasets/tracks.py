@@ -1,0 +1,137 @@
+"""Real individuals that were followed over time. A model sees their points without their names."""
+
+import io
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import make_interp_spline
+from scipy.stats import zscore
+
+from ctotflow.datasets.benchmark import Benchmark, GroundTruth, Tracks
+from ctotflow.datasets.download import DataFile
+from ctotflow.datasets.harvests import from_r, pinned_files, unit
+from ctotflow.datasets.pooling import check_draw, check_test_share, rows_between
+from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_choice
+
+AGES, MINUTES, UTTERANCE_STEPS = np.arange(2.0, 19), range(40, 97, 4), 9
+TWO = "0010000000"
+
+
+class Study(NamedTuple):
+    """``arrange`` gives places of shape (individuals, steps, d). At most ``most`` are drawn."""
+
+    file: DataFile
+    arrange: Callable[[Any], Floats]
+    first_time: float = 0.0
+    most: int | None = None
+
+
+def _file(path: str, parse: Callable[[io.BytesIO], Any], checksum: str) -> DataFile:
+    folder, name = path.rsplit("/", 1)
+    return pinned_files(folder, parse, {name: checksum})[0]
+
+
+def _children(parts: dict[str, pd.DataFrame]) -> Floats:
+    visits = parts["berkeley"].dropna(subset=["height", "weight"])
+    visits = visits[visits["age"].isin(AGES)].astype({"id": str})
+    tables = [visits.pivot_table(name, "id", "age") for name in ("height", "weight")]
+    return zscore(np.dstack(tables), axis=(0, 1))
+
+
+def _twos(rows: pd.DataFrame) -> Floats:
+    strokes = rows[rows.iloc[:, -1] == TWO].iloc[:, :-1].to_numpy(float)
+    return unit(strokes.reshape(len(strokes), -1, 2))
+
+
+def _utterances(frames: Floats) -> Floats:
+    ends = np.flatnonzero((frames == 1).all(axis=1))
+    spoken = [frames[start + 1 : end] for start, end in pairwise([-1, *ends])]
+    lines = [make_interp_spline(np.linspace(0, 1, len(each)), each, k=1) for each in spoken]
+    return unit(np.array([line(np.linspace(0, 1, UTTERANCE_STEPS)) for line in lines]))
+
+
+def _signalling(rows: pd.DataFrame) -> Floats:
+    return unit(rows.pivot_table("y", "id", "time")[list(MINUTES)].to_numpy()[..., None])
+
+
+TRACKED = {
+    "berkeley": Study(
+        _file(
+            "cran/sitar/a3352e184b9350e68539fe8409d28287ce88b4e7/data/berkeley.rda",
+            from_r,
+            "0e32e47ea1b9076ff4e46cea7d10f7a8b2efe7c369635ef329f0110856ce5d6e",
+        ),
+        _children,
+        first_time=AGES[0],
+    ),
+    "gait": Study(
+        _file(
+            "cran/fda/b21dd5c1e007887bfe15b1bc4f21ee8f6b7040a7/data/gait.rda",
+            from_r,
+            "17380291310b5280ef94e29d89fed14a9a9261783089bcc37cda7ec2c4e05a03",
+        ),
+        lambda parts: unit(np.asarray(parts["gait"], float).swapaxes(0, 1)),
+    ),
+    "digit": Study(
+        _file(
+            "1nflktd/RedeNeuralGoIA2/8f9835b47a136471f90943f13bf03ce076da5557/pendigits.tra",
+            partial(pd.read_csv, header=None, dtype=str),
+            "46d918c0bf055fc9cbed117c9c4e34af870a4f9b42d4716e5a6f27ab2e298a9f",
+        ),
+        _twos,
+        most=375,
+    ),
+    "vowels": Study(
+        _file(
+            "littleowen/Conceptor/fa98a949a24af7666dd5395df15b8d52a6f33b4f/ae.train",
+            np.loadtxt,
+            "7ae33b2b678b6c0df7a4137e5b82e127e95d63b2e2d7764e7e4ea3fe1b659935",
+        ),
+        _utterances,
+    ),
+    "erk": Study(
+        _file(
+            "pertzlab/shiny-timecourse-inspector/e45df7b655693618ca6b87672fa240c102a9a86d"
+            "/example-data/test-case-2/tCoursesProcessed.csv.gz",
+            partial(pd.read_csv, compression="gzip"),
+            "3ef4e65a4acf3ff083c1dde2e08a0b11a308e15826c3ac525ae2b6ba99750b4c",
+        ),
+        _signalling,
+        most=200,
+    ),
+}
+
+
+def tracked(
+    name: str, *, edges: Sequence[float], test_share: float, size: int | None, seed: int
+) -> Benchmark:
+    """The settings are described in ``configs/dataset/base/tracked.yaml``."""
+    check_choice("study", name, TRACKED)
+    check_draw(size, seed)
+    check_test_share(test_share)
+    study, rng = TRACKED[name], np.random.default_rng(seed)
+    places, checksum = _read(name)
+    drawn = rng.permutation(places)[: study.most]
+    held, fitted = np.split(drawn, [round(test_share * len(drawn))])
+    tracks = Tracks(study.first_time + np.arange(places.shape[1]), fitted[:size], held)
+
+    def pooled(individuals: Floats) -> tuple[list[Floats], Floats]:
+        who, step = rng.permutation(np.argwhere(np.ones(individuals.shape[:2]))).T
+        members = rows_between(times := tracks.times[step], edges)
+        return [individuals[who, step][rows] for rows in members], times[np.concatenate(members)]
+
+    (clouds, times), (tests, _) = pooled(tracks.fitted), pooled(held)
+    truth = GroundTruth(tests, times, by_snapshot=True, tracks=tracks)
+    return Benchmark(Snapshots(clouds, list(pairwise(edges))), truth, {"sha256": checksum})
+
+
+@cache
+def _read(name: str) -> tuple[Floats, str]:
+    content, checksum = TRACKED[name].file.read()
+    return TRACKED[name].arrange(content), checksum
