@@ -136,7 +136,7 @@ def test_repeating_notices_a_stored_number_that_the_code_does_not_give(tmp_path,
     assert {row["verdict"] for row in repeat.repeat(sample)} == {"same"}
     monkeypatch.setattr("ctotflow.evaluation.step_one.time_scores", lambda *_: {"spearman": 0.123})
     assert {row["verdict"] for row in repeat.repeat(sample)} == {"differs"}
-    monkeypatch.setattr(repeat, "RESULTS", tmp_path)
+    monkeypatch.setattr("scripts.cells.RESULTS", tmp_path)
     assert {row["verdict"] for row in repeat.repeat(sample)} == {"not stored"}
 
 

@@ -30,7 +30,8 @@ NEIGHBOURS = 5
 
 def lineage(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     data, known = benchmark.snapshots, _known(benchmark)
-    times = np.linspace(*instants(flow, data)[[0, -1]], PATH_STEPS + 1)
+    first, *_, last = instants(flow, data)
+    times = np.linspace(first, last, PATH_STEPS + 1)
     with one_torch_thread():
         fates = flow.fates(data.pooled, flow.times, np.array(known.labels, object))
         paths = flow.simulate(data.points[0], times, seed=seed)
