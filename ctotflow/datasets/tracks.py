@@ -119,7 +119,8 @@ def tracked(
     places, checksum = _read(name)
     drawn = rng.permutation(places)[: study.most]
     held, fitted = np.split(drawn, [round(test_share * len(drawn))])
-    tracks = Tracks(study.first_time + np.arange(places.shape[1]), fitted[:size], held)
+    steps: Floats = np.arange(places.shape[1], dtype=np.float64) + study.first_time
+    tracks = Tracks(steps, fitted[:size], held)
 
     def pooled(individuals: Floats) -> tuple[list[Floats], Floats]:
         who, step = rng.permutation(np.argwhere(np.ones(individuals.shape[:2]))).T
