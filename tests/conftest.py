@@ -59,37 +59,8 @@ def drifting():
     return ct.Snapshots(clouds, [(0, 1), (1, 2)])
 
 
-@pytest.fixture(scope="session")
-def once(tmp_path_factory):
-    """Does a piece of work only if no test, in any worker, has done it under the same key."""
-    home = tmp_path_factory.getbasetemp()
-    home = home.parent if "PYTEST_XDIST_WORKER" in os.environ else home
-
-    def shared(key, work):
-        path = home / hashlib.sha256(key).hexdigest()
-        with FileLock(f"{path}.lock"):
-            if not (is_reused := path.exists()):
-                path.write_bytes(pickle.dumps(work()))
-            return pickle.loads(path.read_bytes()), is_reused
-
-    return shared
-
-
-@pytest.fixture(autouse=True)
-def shared_curves(monkeypatch, once):
-    """The search for curves is slow, and many tests give it the very same points."""
-    from ctotflow.auto import evidence, search
-
-    def find_curves(grid, sample):
-        arrays = grid.edges, grid.recorded, sample.whole, sample.membership, sample.score
-        key = b"".join(part.tobytes() for part in arrays)
-        return once(key, lambda: search.find_curves(grid, sample))[0]
-
-    monkeypatch.setattr(evidence, "find_curves", find_curves)
-
-
 @pytest.fixture
-def shared_fits(monkeypatch, once):
+def shared_fits(monkeypatch, tmp_path_factory):
     """Equal fits of ctot_auto are made once among the tests that ask for this, and their workers.
 
     It suits tests of what is done with a model. Those of the fit itself must not use it.
@@ -97,14 +68,20 @@ def shared_fits(monkeypatch, once):
     from ctotflow.auto.method import AutoFlow
     from ctotflow.errors import warn_of
 
+    home = tmp_path_factory.getbasetemp()
+    home = home.parent if "PYTEST_XDIST_WORKER" in os.environ else home
+
     def fit(method, data, seeds, fit_anew=AutoFlow.fit):
         settings = vars(method) | {"path": (type(method.path), method.path.sigma)}
         known = data.points, data.intervals, data.masses, data.growth_prior
         arrays = [np.asarray(part).tolist() for part in (*known[0], *known[1:])]
-        key = repr([settings, arrays, seeds]).encode()
-        models, is_reused = once(key, lambda: list(fit_anew(method, data, seeds)))
-        if is_reused:
-            warn_of(models[0].diagnostics["warnings"])
+        path = home / hashlib.sha256(repr([settings, arrays, seeds]).encode()).hexdigest()
+        with FileLock(f"{path}.lock"):
+            if path.exists():
+                models = pickle.loads(path.read_bytes())
+                warn_of(models[0].diagnostics["warnings"])
+            else:
+                path.write_bytes(pickle.dumps(models := list(fit_anew(method, data, seeds))))
         yield from models
 
     monkeypatch.setattr(AutoFlow, "fit", fit)
@@ -172,6 +149,21 @@ def public_file():
         return path
 
     return find
+
+
+@pytest.fixture
+def series(benchmark, public_file):
+    """Builds a real series, or skips the test when its files are absent."""
+    from ctotflow.datasets.harvests import SERIES
+    from ctotflow.datasets.tracks import TRACKED
+
+    def load(name, **settings):
+        source = name.removesuffix("_lineage")
+        for file in [TRACKED[name].file] if name in TRACKED else SERIES[source].files:
+            public_file(file.name)
+        return benchmark(name, **settings)
+
+    return load
 
 
 @pytest.fixture

@@ -9,23 +9,10 @@ import pytest
 
 import ctotflow as ct
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth, Lineage, Tracks
-from ctotflow.datasets.harvests import SERIES
-from ctotflow.datasets.tracks import TRACKED
 from ctotflow.evaluation.descent import _inner_side
 from ctotflow.evaluation.metrics import interval_scores
 from ctotflow.evaluation.protocols import PROTOCOLS
 from ctotflow.evaluation.references import REFERENCES
-
-
-@pytest.fixture
-def real(benchmark, public_file):
-    def load(name, **settings):
-        source = name.removesuffix("_lineage")
-        for file in [TRACKED[name].file] if name in TRACKED else SERIES[source].files:
-            public_file(file.name)
-        return benchmark(name, **settings)
-
-    return load
 
 
 @pytest.mark.parametrize(
@@ -43,26 +30,26 @@ def real(benchmark, public_file):
         ("windram", (16,) * 3, 10),
     ],
 )
-def test_a_series_is_pooled_and_shuffled(real, name, sizes, dimension):
-    known = real(name, test_share=0)
+def test_a_series_is_pooled_and_shuffled(series, name, sizes, dimension):
+    known = series(name, test_share=0)
     data, times = known.snapshots, known.truth.times
     assert (data.sizes, data.dimension) == (sizes, dimension)
     starts, ends = data.intervals[data.membership].T
     assert ((starts <= times) & (times < ends)).all()
     assert data.pooled.var(axis=0).mean() == pytest.approx(1, abs=0.15)
-    assert (real(name, test_share=0, seed=1).truth.times != times).mean() > 0.3
+    assert (series(name, test_share=0, seed=1).truth.times != times).mean() > 0.3
 
 
-def test_an_individual_that_is_held_out_reaches_no_model(real):
-    known = real("vowels")
+def test_an_individual_that_is_held_out_reaches_no_model(series):
+    known = series("vowels")
     tracks, seen = known.truth.tracks, set(map(tuple, known.snapshots.pooled))
     assert (len(tracks.fitted), len(tracks.held)) == (189, 81)
     assert seen == set(map(tuple, tracks.fitted.reshape(-1, 12)))
     assert not seen & set(map(tuple, tracks.held.reshape(-1, 12)))
 
 
-def test_tracked_individuals_can_be_run(real, run, tmp_path):
-    real("gait")
+def test_tracked_individuals_can_be_run(series, run, tmp_path):
+    series("gait")
     assert run("dataset=gait", "model=gaussian_ot") == 0
     assert json.loads((tmp_path / "metrics.json").read_text())["wasserstein"] > 0
 
@@ -142,8 +129,8 @@ def test_a_chord_passes_inside_an_arch_and_an_arc_does_not(rng, up):
     assert _inner_side(paths, cells) == {"inner_side": 0.25, "crossing": 0.8}
 
 
-def test_the_worms_cells_keep_their_types_in_any_order(real):
-    found = [REFERENCES["chained_transport"](real("worm_lineage", seed=seed)) for seed in (0, 1)]
+def test_the_worms_cells_keep_their_types_in_any_order(series):
+    found = [REFERENCES["chained_transport"](series("worm_lineage", seed=seed)) for seed in (0, 1)]
     assert found[0] == pytest.approx(found[1])
     assert found[0]["ASG_AWA"] > 0.7
 

@@ -11,20 +11,9 @@ from scipy import stats
 import ctotflow as ct
 from ctotflow.baselines.plain import straight_lines
 from ctotflow.clouds.energy import energy_distance, energy_noise
-from ctotflow.datasets.harvests import SERIES
 from ctotflow.evaluation.protocols import carried_spread, true_start
 from ctotflow.evaluation.references import REFERENCES
 from tests.test_experiments import SERIAL, define
-
-
-@pytest.fixture
-def series(benchmark, public_file):
-    def load(name, **settings):
-        for file in SERIES[name].files:
-            public_file(file.name)
-        return benchmark(name, **settings)
-
-    return load
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,8 @@
 The names of the measures stand here, so that a table can be planned without loading torch.
 """
 
+Metrics = dict[str, float]
+
 PROTOCOL_NAMES = (
     "true_start",
     "first_snapshot",

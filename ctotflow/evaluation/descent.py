@@ -15,13 +15,12 @@ from sklearn.neighbors import kneighbors_graph
 from ctotflow.datasets import Benchmark
 from ctotflow.datasets.benchmark import Lineage
 from ctotflow.errors import InputError
+from ctotflow.evaluation import Metrics
 from ctotflow.evaluation.scoring import PATH_STEPS, instants
 from ctotflow.flow import Flow
 from ctotflow.transport.distances import transport_plan
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.machine import one_torch_thread
-
-Metrics = dict[str, float]
 
 # The crown of the arch is where the first coordinate is within this of 0.
 CROWN, INNER_SHARE = 2, 0.1

@@ -6,12 +6,11 @@ from sklearn.ensemble import ExtraTreesRegressor
 from ctotflow.datasets import Benchmark
 from ctotflow.datasets.benchmark import Tracks
 from ctotflow.errors import InputError
+from ctotflow.evaluation import Metrics
 from ctotflow.evaluation.scoring import instants
 from ctotflow.flow import Flow
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.machine import one_torch_thread
-
-Metrics = dict[str, float]
 
 LEAF = 5
 

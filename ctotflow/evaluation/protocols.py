@@ -6,15 +6,13 @@ import numpy as np
 
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
-from ctotflow.evaluation import PROTOCOL_NAMES
+from ctotflow.evaluation import PROTOCOL_NAMES, Metrics
 from ctotflow.evaluation.descent import lineage as lineage
 from ctotflow.evaluation.individuals import individual_paths as individual_paths
 from ctotflow.evaluation.metrics import interval_scores, own_scores, time_scores
 from ctotflow.evaluation.scoring import Simulation, errors, instants, score, simulate, time_labels
 from ctotflow.flow import Flow
 from ctotflow.transport.distances import wasserstein
-
-Metrics = dict[str, float]
 
 EARLIEST_SHARE = 0.1
 HELD_OUT_POINTS = 1_000

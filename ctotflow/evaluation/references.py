@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from ctotflow.baselines import plain
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
-from ctotflow.evaluation import REFERENCE_NAMES
+from ctotflow.evaluation import REFERENCE_NAMES, Metrics
 from ctotflow.evaluation.descent import cellrank as cellrank
 from ctotflow.evaluation.descent import chained_transport as chained_transport
 from ctotflow.evaluation.descent import moscot as moscot
@@ -28,8 +28,6 @@ from ctotflow.evaluation.metrics import (
 from ctotflow.evaluation.scoring import left_out_step
 from ctotflow.snapshots import by_snapshot
 from ctotflow.utils.arrays import Floats
-
-Metrics = dict[str, float]
 
 CEILING_FOLDS, CEILING_LEAF = 5, 5
 

@@ -11,6 +11,7 @@ from omegaconf import DictConfig
 
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import SEED_FAILURES, CtotflowError, InputError, OwnCodeError
+from ctotflow.evaluation import Metrics
 from ctotflow.evaluation.protocols import PROTOCOLS
 from ctotflow.evaluation.references import REFERENCES
 from ctotflow.evaluation.step_one import STEP_ONE_MEASURES
@@ -26,8 +27,6 @@ from ctotflow.studies.configs import configured
 from ctotflow.studies.grid import labeller_of
 from ctotflow.studies.store import Entry, Seeds
 from ctotflow.studies.tasks import TRAINING, Task
-
-Metrics = dict[str, float]
 
 
 def run(task: Task) -> None:
