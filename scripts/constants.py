@@ -38,7 +38,7 @@ def orders(constant: str, value: Any) -> dict[str, float]:
     for name in SERIES:
         benchmark = build(compose([f"dataset={name}", "dataset.test_share=0"]).dataset.load)
         with patch(f"ctotflow.{constant}", value):
-            times = TimeInference(benchmark.snapshots).infer("trend").per_point.times
+            times = TimeInference(benchmark.snapshots).infer().per_point.times
         found[name] = time_scores(times, benchmark)["within"]
     return found
 

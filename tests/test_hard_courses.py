@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import spearmanr
 
 import ctotflow as ct
-from ctotflow.auto.groups import lasting_groups
+from ctotflow.auto.step1_times.groups import lasting_groups
 from ctotflow.auto.inference import TimeInference
 
 pytestmark = pytest.mark.filterwarnings("error::ctotflow.ReliabilityWarning")
@@ -70,7 +70,7 @@ def test_scrambled_days_are_given_their_order(rng, t, codes, noise):
 
 def test_a_winding_course_is_not_taken_for_a_scrambled_one(benchmark):
     known = benchmark("helix", size=200, intervals=[[j / 2, (j + 1) / 2] for j in range(4)])
-    assert TimeInference(known.snapshots).infer("trend").diagnostics["warnings"] == []
+    assert TimeInference(known.snapshots).infer().diagnostics["warnings"] == []
 
 
 def test_clean_courses_raise_no_alarm():
@@ -78,7 +78,7 @@ def test_clean_courses_raise_no_alarm():
     for seed in range(20):
         rng = np.random.default_rng(seed)
         x = wave(rng, DAY + rng.uniform(-0.5, 0.5, len(DAY)), noise=0.1 + seed / 30)
-        alarms += bool(TimeInference(by_day(x)).infer("trend").diagnostics["warnings"])
+        alarms += bool(TimeInference(by_day(x)).infer().diagnostics["warnings"])
     assert alarms <= 1
 
 
@@ -183,7 +183,7 @@ def test_a_plateau_does_not_blur_the_snapshots_before_it(rng):
     x = np.c_[np.minimum(t, 2.5), np.zeros(len(t))] + rng.normal(0, 0.2, (len(t), 2))
     x[day == 4] = x[day == 3] - [0.01, 0]
     inference = TimeInference(by_day(x, day))
-    population = inference.infer("trend").population()
+    population = inference.infer().population()
     cells = population.grid.cell_of(inference.clock.to_model([0.6, 1.4]))
     early, late = inference.frame.to_user(population.clouds[cells].mean(axis=1))
     assert late[0] - early[0] > 0.25
@@ -194,7 +194,7 @@ def test_a_plateau_borrows_no_order_from_the_snapshots_before_it(rng):
     t = day + rng.uniform(-0.5, 0.5, len(day))
     x = np.c_[np.minimum(t, 2.5), np.zeros(len(t))] + rng.normal(0, 0.2, (len(t), 2))
     inference = TimeInference(by_day(x, day))
-    population = inference.infer("trend").population()
+    population = inference.infer().population()
     cells = population.grid.cell_of(inference.clock.to_model([3.55, 4.5]))
     early, late = inference.frame.to_user(population.clouds[cells].mean(axis=1))
     assert np.linalg.norm(late - early) < 0.03
@@ -202,7 +202,7 @@ def test_a_plateau_borrows_no_order_from_the_snapshots_before_it(rng):
 
 def test_the_flow_is_judged_on_points_that_it_never_saw(rng, t):
     inference = TimeInference(by_day(wave(rng, t)))
-    timing = inference.infer("trend")
+    timing = inference.infer()
     trained = set(map(tuple, timing.population().clouds.reshape(-1, 10)))
     judges = set(map(tuple, inference.judges(timing).points))
     assert len(judges) == 100 and not judges & trained

@@ -144,7 +144,7 @@ def test_the_fitted_rows_are_a_fair_sample_of_times():
     points = times[:, None] + np.random.default_rng(1).normal(0, 1, (40_000, 2))
     inference = TimeInference(ct.Snapshots(np.split(points, 2), [(0, 1), (1, 2)]))
     assert times[inference.rows].mean() == pytest.approx(1, abs=0.02)
-    assert inference.infer("trend").draws[inference.rows].mean() == pytest.approx(1, abs=0.02)
+    assert inference.infer().draws[inference.rows].mean() == pytest.approx(1, abs=0.02)
 
 
 def test_the_times_in_a_drifting_cloud_are_those_of_the_closed_form(rng):

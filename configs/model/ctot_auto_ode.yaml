@@ -1,9 +1,8 @@
 # Our model: uncertain times, and settings that follow from the snapshots. See docs/auto.md.
 name: ctot_auto_ode
-timing: auto  # or curves, trend, or chain for the paper's Step 1
+timing: auto  # or chain, for the paper's Step 1
+without: []  # parts to switch off, for an ablation; docs/auto.md names them
 known_times: null  # a time for each point, in place of inferred ones; oracle gives the true ones
-tether: 4.0  # the rate of the pull back to the data, per half span; 0 for none
-tracking: 0.03  # further steps through the paths if they stray, as a share of steps; not for curves
 growth: false  # let mass be created and lost; see docs/growth.md
 growth_reach: null  # in radii of the data; a longer move becomes growth. By default, it is chosen
 coupling: optimal
@@ -19,6 +18,8 @@ weight_decay: 0.0
 gradient_clip: 0.1
 network: null
 optimizer: null
+tether: 0.0  # no effect; earlier releases had it
+tracking: 0.0  # likewise
 
 method:
   _target_: ctotflow.auto.method.AutoFlow

@@ -5,8 +5,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ctotflow.auto.growth.estimate import check_growth
 from ctotflow.auto.inference import TimeInference
+from ctotflow.auto.step2_population.growth.estimate import check_growth
 from ctotflow.clouds.scaling import unit_sized
 from ctotflow.errors import warn_of
 from ctotflow.model.coordinates import Coordinates
@@ -47,8 +47,8 @@ class TimeEstimates:
 def estimate_times(data: Snapshots, *, growth: bool = False) -> TimeEstimates:
     """Give each point a mean time and a 90% interval, as ``ctot_auto_ode`` does, with no network.
 
-    The interval is narrow where position fixes time, and wide where snapshots overlap. If the
-    recorded times prove noisy, a point's time may lie outside its snapshot's interval.
+    The interval is narrow where position fixes time, and wide where snapshots overlap. It
+    lies within the point's own snapshot.
 
     Args:
         growth: Allow for it, as `fit` does: more of a growing kind is seen late in an interval.
@@ -60,7 +60,7 @@ def estimate_times(data: Snapshots, *, growth: bool = False) -> TimeEstimates:
     check_growth(growth, None)
     scaled, scaling = unit_sized(data)
     inference = TimeInference(scaled, growth)
-    timing = inference.infer("auto")
+    timing = inference.infer()
     if data.origin:
         timing.diagnostics["warnings"] += data.origin.doubts(timing.per_point.progress)
     warn_of(timing.diagnostics["warnings"])

@@ -26,10 +26,22 @@ def few_neighbours(size: int) -> int:
     return int(np.clip(size // NEIGHBOURS, 1, NEIGHBOURS))
 
 
-def graph(points: Floats, count: int) -> sparse.csr_array:
-    """The lengths of the links between neighbours, in both directions."""
-    lengths, ends = nearest(points, None, count)
-    return _linked(np.indices(ends.shape)[0], ends, lengths, len(points))
+def graph(points: Floats, count: int, stages: Ints | None = None) -> sparse.csr_array:
+    """The lengths of the links between neighbours, in both directions.
+
+    With ``stages``, a point's neighbours are those of its own stage and of the two beside it.
+    """
+    if stages is None or np.ptp(stages) < 2:
+        lengths, ends = nearest(points, None, count)
+        return _linked(np.indices(ends.shape)[0], ends, lengths, len(points))
+    parts = []
+    for stage in np.unique(stages):
+        own, near = np.flatnonzero(stages == stage), np.flatnonzero(np.abs(stages - stage) <= 1)
+        lengths, found = nearest(points[near], points[own], count + 1)
+        starts, ends = np.broadcast_arrays(own[:, None], near[found])
+        parts.append([part[starts != ends] for part in (starts, ends, lengths)])
+    starts, ends, lengths = map(np.concatenate, zip(*parts, strict=True))
+    return _linked(starts, ends, lengths, len(points))
 
 
 def joined(links: sparse.csr_array, points: Floats) -> sparse.csr_array:

@@ -1,6 +1,7 @@
 """The rows that a model is fitted to and keeps, where there are too many."""
 
 import numpy as np
+from scipy.stats import rankdata
 
 from ctotflow.utils.arrays import Floats, Ints
 
@@ -61,3 +62,8 @@ def in_proportion(weights: Floats, size: int) -> Ints:
 def means_by(labels: Ints, values: Floats) -> Floats:
     """The mean of the values of each label, or 0 for one that has none."""
     return np.bincount(labels, values) / np.bincount(labels).clip(min=1)
+
+
+def quantiles_of(values: Floats) -> Floats:
+    """The rank of each, as a share from 0 to 1. Values that differ only by rounding are tied."""
+    return (rankdata(values.round(12)) - 0.5) / len(values)

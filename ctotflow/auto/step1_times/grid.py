@@ -12,12 +12,9 @@ from ctotflow.snapshots import Snapshots
 from ctotflow.transforms.units import DECIMALS, EvenClock
 from ctotflow.utils.arrays import Floats, Ints
 
-CELLS = 64
-FEWEST_PER_INTERVAL = 4
+CELLS, FEWEST_PER_INTERVAL = 64, 4
 # Shorter gaps get no cell, which would be too thin for a stable curvature.
 SHORTEST_GAP = 1e-3
-# The standard deviations of timestamp error that are tried.
-TIME_NOISES = (0.0, *np.geomspace(0.01, 0.3, 13).tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +58,10 @@ class Grid:
         return self.recorded @ self.times
 
     @cached_property
-    def deviations(self) -> Floats:
-        """The standard deviation of each snapshot's recorded times."""
+    def widths(self) -> Floats:
+        """The length of each interval or, if its times are uneven, of an even one as spread out."""
         squares = (self.times - self.midpoints[:, None]) ** 2 + np.diff(self.edges) ** 2 / 12
-        return np.sqrt(np.vecdot(self.recorded, squares))
+        return np.sqrt(12 * np.vecdot(self.recorded, squares))
 
     @property
     def gaps_beside(self) -> Floats:
@@ -81,11 +78,6 @@ class Grid:
         """With more points recorded in the cells in which the population is larger."""
         weights = softmax(np.where(self.recorded > 0, log_mass, -np.inf), axis=1) * self.recorded
         return Grid(self.edges, weights / weights.sum(axis=1, keepdims=True))
-
-    def refined(self, parts: int) -> "Grid":
-        cells = len(self.times)
-        edges = np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), self.edges)
-        return Grid(edges, self.recorded.repeat(parts, axis=1) / parts)
 
     def pooled(self, stages: Ints, sizes: Sequence[int]) -> "Grid":
         """With the snapshots of each stage as one, and about `CELLS` cells."""
@@ -109,36 +101,11 @@ class Grid:
     def cell_of(self, times: Floats) -> Ints:
         return self.edges[1:-1].searchsorted(times)
 
-    def blurred(self, noise: float) -> Floats:
-        """The law of each snapshot's true times, if timestamps err by ``noise``."""
+    def blurred(self, snapshot: int, noise: float) -> Floats:
+        """The law of a snapshot's true times, if its timestamps err by ``noise``."""
+        law = self.recorded[snapshot]
         if not noise:
-            return self.recorded
+            return law
         # Mirror images keep the true times within the span.
-        images = np.stack([self.times, -2 - self.times, 2 - self.times])
-        kernel = np.diff(ndtr((self.edges - images[..., None]) / noise)).sum(axis=0)
-        return self.recorded @ kernel
-
-    @cached_property
-    def priors(self) -> Floats:
-        """`blurred` for each of `TIME_NOISES`."""
-        return np.stack([self.blurred(noise) for noise in TIME_NOISES])
-
-    def average(self, totals: Floats, mass: Floats, width: float) -> Floats:
-        """Local means Σ totals / Σ mass, under a Gaussian kernel along the first axis."""
-        kernel = np.exp(-(((self.times[:, None] - self.times) / width) ** 2) / 2) + 1e-12
-        return np.tensordot(kernel / (kernel @ mass + 1e-300)[:, None], totals, axes=1)
-
-    def quantile(self, weights: Floats, share: float | Floats) -> Floats:
-        """The time by which each row of ``weights``, even within cells, reaches ``share``."""
-        passed, rows = weights.cumsum(axis=1), np.arange(len(weights))
-        cell = (passed[:, :-1] < np.reshape(share, (-1, 1))).sum(axis=1)
-        excess = (passed[rows, cell] - share) / weights[rows, cell]
-        return self.edges[cell + 1] - excess * np.diff(self.edges)[cell]
-
-    @cached_property
-    def bending(self) -> Floats:
-        """The matrix S for which zᵀSz approximates ∫ z″(t)² dt."""
-        steps = np.diff(self.times)[:, None]
-        slopes = np.diff(np.eye(len(self.times)), axis=0) / steps
-        turns = np.diff(slopes, axis=0) / np.sqrt((steps[1:] + steps[:-1]) / 2)
-        return turns.T @ turns
+        images = np.stack([self.times, -2 - self.times, 2 - self.times])[:, law > 0]
+        return law[law > 0] @ np.diff(ndtr((self.edges - images[..., None]) / noise)).sum(axis=0)

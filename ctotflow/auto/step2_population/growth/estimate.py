@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from ctotflow.auto.growth.passage import Passage
-from ctotflow.auto.growth.pedigree import Pedigree, usual_reach
+from ctotflow.auto.step2_population.growth.passage import Passage
+from ctotflow.auto.step2_population.growth.pedigree import Pedigree, usual_reach
 from ctotflow.clouds.sampling import FITTED_POINTS, means_by, random_rows
 from ctotflow.errors import InputError
 from ctotflow.snapshots import Snapshots

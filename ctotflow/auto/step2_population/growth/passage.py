@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from ctotflow.auto.groups import Clusters
+from ctotflow.auto.step1_times.groups import Clusters
 from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
 from ctotflow.utils.arrays import Floats, Ints
 

@@ -1,24 +1,14 @@
-"""A field whose paths cannot leave the data."""
+"""The fields of ``ctot_auto`` models that were saved in formats 2 to 4."""
 
 from bisect import bisect
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
 import torch
-from scipy.spatial import KDTree
 from torch import Tensor, nn
 
-from ctotflow.auto.change import MOST_AXES
-from ctotflow.auto.population import Population
 from ctotflow.model.fields import MlpField
-from ctotflow.utils.arrays import Floats
 
-ANCHORS = 256
-# A fresh point of the population lies within a cell's radius of an anchor with this probability.
-COVERED = 0.95
-# The network has also learned this many deviations of its path's noise beyond the population.
-MARGIN = 3
-CHUNK_POINTS = 4_096
+ANCHORS, CHUNK_POINTS = 256, 4_096
 
 
 class TetheredField(MlpField, kind="tethered_mlp"):
@@ -49,15 +39,6 @@ class TetheredField(MlpField, kind="tethered_mlp"):
         self.register_buffer("anchors", torch.zeros(len(times), ANCHORS, min(dimension, axes)))
         self.register_buffer("radii", torch.zeros(len(times)))
 
-    @classmethod
-    def around(cls, field: MlpField, population: Population, noise: float, strength: float) -> Self:
-        times, anchors = population.grid.times.tolist(), population.clouds[:, :ANCHORS, :MOST_AXES]
-        tethered = cls(**field.settings, times=times, strength=strength, axes=MOST_AXES)
-        radii = [_radius(cloud) + MARGIN * noise for cloud in anchors]
-        state = {"anchors": torch.tensor(anchors), "radii": torch.tensor(radii)}
-        tethered.load_state_dict({**tethered.state_dict(), **field.state_dict(), **state})
-        return tethered.to(field.weights.device)
-
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
         back = self._way_back(t, x)
         return super().drift(t, x + back, direction) + direction * self.strength * back
@@ -83,13 +64,27 @@ class TetheredField(MlpField, kind="tethered_mlp"):
         return nn.functional.pad(ways * beyond, (0, self.dimension - anchors.shape[1]))
 
 
+class SteeredField(TetheredField, kind="steered_mlp"):
+    """The network's velocity plus ``rates``·x + ``shifts``, both given for each time and axis."""
+
+    rates: Tensor
+    shifts: Tensor
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register_buffer("rates", torch.zeros(len(self.times), self.dimension))
+        self.register_buffer("shifts", torch.zeros(len(self.times), self.dimension))
+
+    def _outputs(self, t: float, x: Tensor) -> Tensor:
+        cell = bisect(self.times[1:-1], t)
+        start, end = self.times[cell : cell + 2]
+        share = min(max((t - start) / (end - start), 0.0), 1.0)
+        rate, shift = (part[cell].lerp(part[cell + 1], share) for part in (self.rates, self.shifts))
+        outputs = super()._outputs(t, x)
+        outputs[0] += torch.addcmul(shift, rate, x)
+        return outputs
+
+
 def _least(rows: Tensor) -> Tensor:
     """On a CPU, NumPy finds the place of a minimum over ten times faster than torch."""
     return torch.from_numpy(rows.numpy().argmin(axis=1)) if rows.is_cpu else rows.argmin(dim=1)
-
-
-def _radius(anchors: Floats) -> float:
-    distinct = np.unique(anchors, axis=0)
-    if len(distinct) == 1:
-        return 0.0
-    return float(np.quantile(KDTree(distinct).query(distinct, [2])[0], COVERED))

@@ -5,9 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ctotflow.auto.curves import Curves
-from ctotflow.auto.order import Order
-from ctotflow.auto.seriation import likelier_sequence
+from ctotflow.auto.step1_times.progress import Progress
+from ctotflow.auto.step1_times.seriation import likelier_sequence
 from ctotflow.clouds.sampling import means_by
 from ctotflow.snapshots import ROUNDING, Snapshots
 from ctotflow.utils.arrays import Floats
@@ -15,17 +14,13 @@ from ctotflow.utils.names import MOST_LISTED
 
 # In units of the mean of the two intervals beside it.
 WIDEST_GAP = 1.5
-# A path that ends within this share of its length from its start has nearly returned.
-NEAR_RETURN = 0.1
-# Looser curves are not the population's path, so their ends say nothing.
-MOST_LOOSENESS = 0.05
 # A snapshot that fills less of its interval than this is, in effect, one instant.
 LEAST_FILL = 0.1
 
 
-def of_snapshots(data: Snapshots, order: Order, fills: Floats | None) -> Iterator[str]:
-    """The doubts that hold under any model of time. The trend also gives each point's ``fills``."""
-    if sequence := likelier_sequence(order.points, order.membership, order.contacts):
+def of_snapshots(data: Snapshots, progress: Progress, fills: Floats | None) -> Iterator[str]:
+    """``fills`` are the shares of their intervals that the points' snapshots fill, if inferred."""
+    if sequence := likelier_sequence(progress.points, progress.membership, progress.contacts):
         yield (
             "The snapshots seem to be out of order. The data suggest the order "
             f"{', '.join(f'{time:g}' for time in data.intervals.mean(axis=1)[sequence])}, each "
@@ -35,7 +30,7 @@ def of_snapshots(data: Snapshots, order: Order, fills: Floats | None) -> Iterato
     elif fills is not None and (is_tight := means_by(data.membership, fills) < LEAST_FILL).any():
         yield _unordered(data.intervals[is_tight])
     else:
-        yield from _broken(breaks(data.intervals, order.contacts))
+        yield from _broken(breaks(data.intervals, progress.contacts))
     yield from _wide_gaps(data.intervals)
 
 
@@ -62,19 +57,6 @@ def _wide_gaps(intervals: Floats) -> Iterator[str]:
                 f"Nothing was observed between {end:g} and {resumed:g}, a gap much longer than the "
                 "snapshots beside it. Paths across it are a guess."
             )
-
-
-def near_return(curves: Curves) -> Iterator[str]:
-    lengths = np.linalg.norm(np.diff(curves.nodes, axis=1), axis=2).sum(axis=1)
-    distances = np.linalg.norm(curves.nodes[:, -1] - curves.nodes[:, 0], axis=1)
-    returns = curves.shares @ distances < NEAR_RETURN * (curves.shares @ lengths)
-    # A third snapshot settles the direction.
-    if returns and len(curves.grid.recorded) == 2 and curves.looseness < MOST_LOOSENESS:
-        yield (
-            "The population ends close to where it began, so the boundary between the two "
-            "snapshots is ambiguous, and the times may run backward within each. Check the "
-            "direction against what you know, or add a snapshot."
-        )
 
 
 def _unordered(intervals: Floats) -> str:

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
-from ctotflow.auto.change import MOST_SLICES
+from ctotflow.auto.step1_times.change import MOST_SLICES
 from ctotflow.clouds import neighbours
 from ctotflow.clouds.sampling import pooled_down, random_rows
 from ctotflow.utils.arrays import Floats, Ints

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from scipy.special import chdtrc, logsumexp, softmax
 
-from ctotflow.auto.growth.passage import Passage
-from ctotflow.auto.growth.unbalanced import log_plan
+from ctotflow.auto.step2_population.growth.passage import Passage
+from ctotflow.auto.step2_population.growth.unbalanced import log_plan
 from ctotflow.clouds.sampling import DRAW_SEED
 from ctotflow.utils.arrays import Floats, Ints
 

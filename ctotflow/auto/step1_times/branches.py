@@ -1,0 +1,52 @@
+"""Branches that end together.
+
+An order may put one branch ahead of another, and paths would then have to jump between them. So
+the points of a snapshot are taken from last to first, and joined to their neighbours. Where two
+large pieces meet, each is stretched over the whole time since they parted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ctotflow.clouds.neighbours import NEIGHBOURS
+from ctotflow.utils.arrays import Floats
+
+LEAST_SHARE = 0.02
+
+
+class _Piece(NamedTuple):
+    """Its points from last to first, and the share of each of its branches."""
+
+    members: list[int]
+    shares: list[float]
+
+
+def levelled(score: Floats, links: sparse.csr_array) -> tuple[Floats, list[float]]:
+    """The values of ``score`` handed out anew, and the shares of the branches at the end."""
+    falling = np.argsort(-score, kind="stable")
+    later = sparse.tril(links[falling][:, falling], -1, "csr")
+    least, owners = max(NEIGHBOURS, LEAST_SHARE * len(score)), np.arange(len(score))
+    pieces: dict[int, _Piece] = {}
+    for point, linked in enumerate(np.split(later.indices, later.indptr[1:-1])):
+        met = sorted(set(owners[linked].tolist()), key=lambda owner: -len(pieces[owner].members))
+        owners[point] = largest = met[0] if met else point
+        for other in map(pieces.pop, met[1:]):
+            pieces[largest] = _merged(pieces[largest], other, least)
+            owners[other.members] = largest
+        pieces.setdefault(largest, _Piece([], [1.0])).members.append(point)
+    found = np.empty(len(score))
+    for members, _ in pieces.values():
+        found[falling[members]] = score[falling[np.sort(members)]]
+    return found, sorted(pieces[owners[0]].shares, reverse=True)
+
+
+def _merged(large: _Piece, small: _Piece, least: float) -> _Piece:
+    members, sizes = np.r_[large.members, small.members], (len(large.members), len(small.members))
+    if sizes[1] < least:
+        turns, shares = np.r_[np.sort(large.members), np.sort(small.members)], large.shares
+    else:
+        turns = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes])
+        shares = [x * len(part.members) / len(members) for part in (large, small) for x in part[1]]
+    return _Piece(members[np.argsort(turns, kind="stable")].tolist(), shares)

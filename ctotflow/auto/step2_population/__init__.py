@@ -1,0 +1,1 @@
+"""Step 2 of ``ctot_auto``: the population at each time."""

@@ -1,0 +1,69 @@
+"""The pairs of clouds that flow matching joins, and the bent paths between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ctotflow.auto.step2_population.clouds import Population
+from ctotflow.step2_population.pairs import Pairs
+from ctotflow.step3_field.paths import ProbabilityPath
+
+# Below about this many points, a network would learn the accidents of the sample. And a path errs
+# in proportion to the way that it goes.
+AMPLE_POINTS, WAY_SHARE = 2_500, 0.12
+LEAST_SPREAD, MOST_COARSENESS, MOST_SCATTERS = 0.01, 13, 6
+
+
+@dataclass(frozen=True)
+class Strides:
+    """The same rows of two clouds, a stride apart. Rows that share a group thus balance."""
+
+    population: Population
+    stride: float
+
+    def sample(self, steps: int, size: int, rng: np.random.Generator) -> Pairs:
+        grid = self.population.grid
+        # Pairs may overhang the span, and are cut short. Or its ends would be seen only from afar.
+        start = rng.uniform(-1, 1, steps) - self.stride / 2
+        first = grid.cell_of(start).clip(max=len(grid.times) - 2)
+        last = np.maximum(grid.cell_of(start + self.stride), first + 1)
+        rows = rng.random((steps, size))
+        before, after = (self.population.draw(end[:, None], rows) for end in (first, last))
+        return Pairs(before, after, grid.times[first], grid.times[last] - grid.times[first])
+
+
+class BentPath(ProbabilityPath):
+    """Another path, for the offsets. The place moves evenly along the axis, which bends it."""
+
+    def __init__(self, path: ProbabilityPath, population: Population) -> None:
+        super().__init__(path.sigma)
+        self.diffusion, self._path, self._population = path.diffusion, path, population
+
+    def regression(
+        self, x0: Tensor, x1: Tensor, s: Tensor, h: Tensor, noise: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        x, targets, weights = self._path.regression(x0[:, :-2], x1[:, :-2], s, h, noise[:, :-2])
+        drawn, velocities = x0.lerp(x1, s[:, None]), (x1 - x0) / h
+        drawn[:, :-2], velocities[:, :-2] = x, targets[0]
+        restored = self._population.restore(drawn.numpy(), velocities.numpy())
+        x, targets[0] = map(torch.from_numpy, restored)
+        return x, targets, weights
+
+
+def noise_scale(population: Population, scatter: float | None) -> float:
+    """The unit of a path's noise: the spread of a cloud, or more where the points are sparse.
+
+    Args:
+        scatter: If lineages grow, the deviation within a small cluster. It bounds the noise, since
+            a path must keep to its own kind to get its own rate.
+    """
+    clouds = population.clouds(np.arange(len(population.grid.times)))
+    spread = max(float(np.sqrt(clouds.var(axis=1).mean())), LEAST_SPREAD)
+    size = sum(len(group.points) for group in population.groups)
+    coarseness = (clouds.shape[2] / 8) ** 0.5 + (AMPLE_POINTS / size) ** 2
+    widest = np.inf if scatter is None else max(MOST_SCATTERS * scatter, LEAST_SPREAD)
+    way = np.linalg.norm(np.diff(clouds[::4].mean(axis=1), axis=0), axis=1).sum()
+    scale = spread * min(coarseness, MOST_COARSENESS), WAY_SHARE * way / np.sqrt(clouds.shape[2])
+    return min(float(np.hypot(*scale)), widest)
