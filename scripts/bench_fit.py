@@ -24,7 +24,7 @@ def fit_spiral(model: str) -> Timing:
 def fit_colonies(growth: bool) -> Timing:
     data = build(compose(["dataset=colonies", "dataset.dimension=30"]).dataset.load).snapshots
     ct.fit(data, budget="smoke", growth=growth)
-    return timed(lambda: ct.fit(data, growth=growth, tracking=0).times)
+    return timed(lambda: ct.fit(data, growth=growth).times)
 
 
 def write_cells(path: Path, count: int) -> Timing:

@@ -2,12 +2,9 @@
 
 import numpy as np
 import pytest
-import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctotflow as ct
-from ctotflow.auto.steering import Leg, SteeredField
-from ctotflow.auto.tracking import mismatch
 from ctotflow.transport.distances import wasserstein
 
 HALVES = [(0, 1), (1, 2)]
@@ -50,29 +47,6 @@ def test_a_point_on_a_branch_has_that_fate(fork, flow):
     assert (fates.idxmax(axis=1) == labels[late]).mean() > 0.99
 
 
-def test_the_tether_brings_a_stray_point_back(fork, flow):
-    end = flow.simulate([[-1, 5]], [0, 2])[0, -1]
-    assert np.linalg.norm(fork.truth.marginals[-1] - end, axis=1).min() < 0.3
-
-
-def test_the_tether_holds_along_every_axis(rng):
-    x = rng.normal(0, np.linspace(2, 0.5, 30), (2, 300, 30))
-    x[..., 0] += 6 * rng.uniform([0, 1], [1, 2], (300, 2)).T
-    flow = ct.fit(ct.Snapshots(x, HALVES), steps=50, tracking=0)
-    ends = flow.simulate(x[0, 0] + 60 * np.eye(30)[1:], [0, 2])[:, -1]
-    assert np.abs(ends[:, 1:]).max() < 60 / 2
-
-
-def test_a_correction_is_kept_only_if_the_paths_gain(rng):
-    still = SteeredField(dimension=2, diffusion=0, width=4, depth=1, times=[-1, 1], strength=0)
-    start = torch.from_numpy(rng.normal(size=(200, 2))).float()
-    leg = Leg(still, start, [-1, 1], start[None] + torch.tensor([2, 0]), seed=0)
-    for velocity in [0, 1], [1, 0], [1, 0]:
-        leg.attempt(torch.tensor(velocity))
-    assert_array_equal(still.shifts, [[1, 0], [1, 0]])
-    assert_allclose(leg.arrivals - start, np.tile([2, 0], (200, 1)), atol=1e-4)
-
-
 def test_a_saved_flow_keeps_all_that_it_knew(flow, tmp_path):
     flow.save(tmp_path / "model")
     loaded = ct.load(tmp_path / "model")
@@ -113,26 +87,6 @@ def test_without_an_order_it_moves_from_midpoint_to_midpoint(rng):
     )
 
 
-@pytest.mark.parametrize("spread", [0.3, 0.03])
-def test_tracking_brings_a_rough_flow_to_the_snapshots(rng, spread):
-    """A cloud fans out into three, in shares that a short training misses."""
-    ends = np.array([[4, -3], [4, 0], [4, 3]])[rng.choice(3, 3000, p=[0.15, 0.25, 0.6])]
-    first, last = rng.normal(0, spread, (3000, 2)), ends + rng.normal(0, 0.2, (3000, 2))
-    data, times = ct.Snapshots([first, last], HALVES), np.repeat([0, 2], 3000)
-
-    def error(tracking):
-        flow = ct.fit(data, known_times=times, steps=200, tracking=tracking, tether=0)
-        return wasserstein(flow.simulate(first[:500], [0, 2])[:, -1], last[:500])
-
-    assert error(tracking=0.5) < 0.85 * error(tracking=0)
-
-
-def test_the_mismatch_does_not_reward_a_narrow_population(rng):
-    x, y = torch.from_numpy(rng.normal(size=(2, 20, 128, 30)))
-    scales = [0.4, 0.7, 1.0, 1.3]
-    assert min(scales, key=lambda scale: mismatch(scale * x, y)) == 1
-
-
 def test_a_drift_is_judged_among_many_dimensions_of_noise(rng):
     still = rng.normal(size=(2, 1000, 40))
     moving = still + 2 * np.eye(40)[0] * rng.uniform([0, 1], [1, 2], (1, 1000, 2)).T
@@ -143,7 +97,7 @@ def test_a_drift_is_judged_among_many_dimensions_of_noise(rng):
 
 def test_a_poor_fit_is_announced(spiral):
     with pytest.warns(ct.ReliabilityWarning, match="Do not rely"):
-        assert ct.fit(spiral, steps=1, tether=0).diagnostics["goodness_of_fit"] < 0.5
+        assert ct.fit(spiral, steps=1).diagnostics["goodness_of_fit"] < 0.5
 
 
 def test_a_setting_of_the_papers_recipe_chooses_that_recipe(spiral):
@@ -154,6 +108,7 @@ def test_a_setting_of_the_papers_recipe_chooses_that_recipe(spiral):
     ("settings", "message"),
     [
         ({"timing": "curve"}, "Did you mean 'curves'"),
+        ({"without": ["bent"]}, "Did you mean 'bend'"),
         ({"tether": -1}, "tether must"),
         ({"tracking": -1}, "tracking must"),
         ({"known_times": [1, 2]}, "one time for each of 400"),

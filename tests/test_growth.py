@@ -43,7 +43,7 @@ def colonies(benchmark):
 
 @pytest.fixture(scope="module")
 def flow(colonies):
-    return ct.fit(colonies.snapshots, growth=True, steps=STEPS, tracking=0)
+    return ct.fit(colonies.snapshots, growth=True, steps=STEPS)
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +106,7 @@ def test_mass_is_the_integral_of_the_rate_forward_and_backward(colonies, flow):
 
 
 def test_an_sdes_masses_are_those_of_its_own_paths(colonies):
-    flow = ct.fit(colonies.snapshots, "ctot_auto_sde", growth=True, steps=200, sigma=3, tracking=0)
+    flow = ct.fit(colonies.snapshots, "ctot_auto_sde", growth=True, steps=200, sigma=3)
     # From between two types, the noise decides which is joined.
     start, times = np.tile([1.5, 4], (200, 1)), [0.5, 2.5]
     heights, logs = (
@@ -152,7 +152,7 @@ def test_without_masses_rates_are_relative_and_rows_are_not_counted(colonies):
     uneven = ct.Snapshots(
         [x[:n] for x, n in zip(data.points, [400, 600, 800], strict=True)], data.intervals
     )
-    flow = ct.fit(uneven, growth=True, steps=300, tracking=0)
+    flow = ct.fit(uneven, growth=True, steps=300)
     assert flow.diagnostics["growth"] == "relative"
     assert_allclose(flow.mass(uneven.points[0], [0.5, 1.5, 2.5]).mean(axis=0), 1, atol=0.01)
 
@@ -197,7 +197,7 @@ def test_a_prior_turns_motion_into_growth(rng):
     clouds = [rng.normal([0.6 * j, 0], 1, (800, 2)) for j in range(3)]
     prior = 0.6 * np.concatenate(clouds)[:, 0] + rng.normal(0, 0.3, 2400)
     data = ct.Snapshots(clouds, [(0, 1), (1, 2), (2, 3)], growth_prior=prior)
-    flow = ct.fit(data, growth=True, steps=STEPS, tracking=0)
+    flow = ct.fit(data, growth=True, steps=STEPS)
     assert np.polyfit(clouds[1][:, 0], flow.growth(clouds[1], 1.5), 1)[0] == pytest.approx(
         0.6, abs=0.12
     )
@@ -315,7 +315,6 @@ def test_a_prior_follows_its_rows_and_is_no_feature(course, rng):
         ({"growth": True, "growth_reach": -1}, "growth_reach must"),
         ({"growth_reach": 2}, "needs growth=True"),
         ({"growth": True, "model": "ot_cfm"}, "conserves mass"),
-        ({"growth": True, "timing": "curves"}, "curves keep their shares"),
     ],
 )
 def test_wrong_settings_are_refused(colonies, settings, message):
@@ -340,7 +339,7 @@ def test_the_baseline_finds_each_rate_at_a_price_that_suits_the_gaps(colonies):
 
 def test_check_gains_from_growth(benchmark):
     data = benchmark("colonies", size=400, snapshots=3, speed=0.5).snapshots
-    table = ct.check(data, growth=True, steps=300, tracking=0).set_index(["test", "method"])
+    table = ct.check(data, growth=True, steps=300).set_index(["test", "method"])
     scores = table["score"]["left-out snapshot"]
     assert scores["ctotflow"] < 0.5 * min(scores["straight lines"], scores["unmoved"])
 

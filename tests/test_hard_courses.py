@@ -185,7 +185,7 @@ def test_a_plateau_does_not_blur_the_snapshots_before_it(rng):
     inference = TimeInference(by_day(x, day))
     population = inference.infer().population()
     cells = population.grid.cell_of(inference.clock.to_model([0.6, 1.4]))
-    early, late = inference.frame.to_user(population.clouds[cells].mean(axis=1))
+    early, late = inference.frame.to_user(population.clouds(cells, 4096).mean(axis=1))
     assert late[0] - early[0] > 0.25
 
 
@@ -196,17 +196,19 @@ def test_a_plateau_borrows_no_order_from_the_snapshots_before_it(rng):
     inference = TimeInference(by_day(x, day))
     population = inference.infer().population()
     cells = population.grid.cell_of(inference.clock.to_model([3.55, 4.5]))
-    early, late = inference.frame.to_user(population.clouds[cells].mean(axis=1))
+    early, late = inference.frame.to_user(population.clouds(cells, 4096).mean(axis=1))
     assert np.linalg.norm(late - early) < 0.03
 
 
 def test_the_flow_is_judged_on_points_that_it_never_saw(rng, t):
     inference = TimeInference(by_day(wave(rng, t)))
     timing = inference.infer()
-    trained = set(map(tuple, timing.population().clouds.reshape(-1, 10)))
-    judges = set(map(tuple, inference.judges(timing).points))
+    (group,) = timing.population().groups
+    used = group.points[np.unique(group.ends)]
+    trained = set(map(tuple, (used[:, :-1] + group.axis(used[:, -1])).round(4)))
+    judges = set(map(tuple, inference.judges(timing).points.round(4)))
     assert len(judges) == 100 and not judges & trained
-    assert len(trained & set(map(tuple, inference.points))) == 700
+    assert len(trained & set(map(tuple, inference.points.round(4)))) == 700
 
 
 def test_many_snapshots_are_each_timed_within_their_own(rng):

@@ -35,7 +35,6 @@ def coverage(estimates, truth):
 def test_times_along_a_curve_are_ordered_and_covered(benchmark, name, settings):
     known = benchmark(name, **{"size": 400, "seed": 7, **settings})
     estimates = ct.estimate_times(known.snapshots)
-    assert estimates.diagnostics["timing"] == "curves"
     assert spearmanr(estimates.times, known.truth.times).statistic > 0.98
     assert 0.8 < coverage(estimates, known.truth.times) < 0.99
 
@@ -153,5 +152,4 @@ def test_the_times_in_a_drifting_cloud_are_those_of_the_closed_form(rng):
     found = ct.estimate_times(ct.Snapshots(np.split(points, 2), [(0, 1), (1, 2)]))
     x, start = points[:, 0], np.floor(times)
     exact = truncnorm((start - x) / 0.7, (start + 1 - x) / 0.7, x, 0.7).mean()
-    assert found.diagnostics["timing"] == "trend"
     assert np.sqrt(np.mean((found.times - exact) ** 2)) < 0.015

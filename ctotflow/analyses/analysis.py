@@ -248,7 +248,7 @@ class Analysis:
         assert self.flow.landmarks is not None
         landmarks = self.flow.landmarks._replace(snapshots=self.data.membership[self._kept])
         carry = partial(self.flow.dynamics.mean().carry, rng=np.random.default_rng(0))
-        return Steps.of(landmarks, marks, carry)
+        return Steps.of(landmarks, marks, marks if self.kinds is None else self._marks, carry)
 
     def _by_label(self, snapshot: int, chances: Floats) -> tuple[Floats, np.ndarray]:
         """The mean chances of each label's landmarks, or NaN, and its cells in the snapshot."""

@@ -11,6 +11,7 @@ q is the density of landmarks. At the last stage, h is the landmark's own label.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -19,11 +20,12 @@ from pandas.api.typing import DataFrameGroupBy
 from tqdm import tqdm
 
 from ctotflow.analyses.stages import TINY, Stage, staged
+from ctotflow.analyses.succession import Succession
 from ctotflow.analyses.unlabelled import with_unlabelled
 from ctotflow.clouds.sampling import in_proportion
 from ctotflow.errors import InputError, warn_of
 from ctotflow.model.landmarks import Landmarks
-from ctotflow.utils.arrays import Floats
+from ctotflow.utils.arrays import Floats, Ints
 
 # A fate is weighted by (late share / early share) to a power, within this factor of 1. The power is
 # its number of landmarks over CONSERVATION, up to CONSERVATION, since a small share is a rough one.
@@ -42,6 +44,7 @@ def fates(
     """A row for each of ``x``. ``kinds`` labels the landmarks."""
     kinds = with_unlabelled(kinds, landmarks)
     labels = (kinds.codes[:, None] == np.arange(len(kinds.categories))).astype(np.float64)
+    succession = Succession.of(landmarks, labels)
     names, is_doomed = kinds.categories, landmarks.is_doomed
     if has_dead_end := is_doomed is not None and is_doomed.any():
         labels, names = np.c_[labels * ~is_doomed[:, None], is_doomed], pd.Index([*names, DEAD_END])
@@ -52,9 +55,14 @@ def fates(
 
     chances = [labels[last.rows]]
     arrivals, avoidance = arrivals_of(landmarks, stages, carry), _avoidance(landmarks, labels)
+
+    def costs(rows: Ints, part: Ints, goals: Ints) -> Floats:
+        staying = avoidance[rows[part], None] * (rows[part, None] == goals)
+        return staying + succession.between(rows[part], goals)
+
     for k, arrived in reversed(list(enumerate(arrivals))):
         rows = stages[k].rows
-        found = stages[k + 1].average(chances[0], arrived, rows, avoidance[rows])
+        found = stages[k + 1].average(chances[0], arrived, partial(costs, rows))
         # A landmark whose own time is later has taken this step already.
         ahead = (landmarks.times[rows] > edges[k]) & np.isin(rows, stages[k + 1].rows)
         found[ahead] = chances[0][stages[k + 1].rows.searchsorted(rows[ahead])]
@@ -62,10 +70,13 @@ def fates(
             found = np.where(labels[rows, -1:], labels[rows], found)
         chances.insert(0, found)
 
-    _supply_new_types(landmarks, stages, chances, carry)
+    _supply_new_types(landmarks, stages, chances, carry, succession.freedom[succession.kinds])
     early, late = _first_and_last(landmarks, stages, chances)
-    weights = conserving(early, late)
-    warn_of(_starved(landmarks, labels, names, reweighted(early, weights).mean(axis=0)))
+    weights, is_orphan = conserving(early, late), orphans(early, late)
+    fed = np.where(is_orphan, 1, reweighted(early, weights).mean(axis=0))
+    warn_of(
+        [*_orphaned(names, is_orphan, late.mean(axis=0)), *_starved(landmarks, labels, names, fed)]
+    )
 
     found, own_numbers = np.empty((len(x), labels.shape[1])), edges.searchsorted(times)
     for k in tqdm(np.unique(own_numbers), "Fates", leave=False, disable=None, delay=1):
@@ -110,11 +121,11 @@ def arrivals_of(landmarks: Landmarks, stages: list[Stage], carry: Carry) -> list
 
 
 def _supply_new_types(
-    landmarks: Landmarks, stages: list[Stage], chances: list[Floats], carry: Carry
+    landmarks: Landmarks, stages: list[Stage], chances: list[Floats], carry: Carry, freedom: Floats
 ) -> None:
     """Change ``chances`` where a fate arises across a gap, which paths cross and the walk cannot.
 
-    Its mass comes from the fates that have too much.
+    Its mass comes from the fates that have too much, of landmarks with the ``freedom`` to jump.
     """
     early, late = (part.mean(axis=0) + TINY for part in _first_and_last(landmarks, stages, chances))
     lack = (1 - MOST_REWEIGHTING * early / late).clip(min=0) * (late > 2 * TINY)
@@ -123,6 +134,7 @@ def _supply_new_types(
     surplus, last = (early - late).clip(min=0), stages[-1]
     ends = np.full(len(landmarks.times), np.median(last.times))
     by_path = last.average(chances[-1], carry(landmarks.points, landmarks.times, ends)) * lack**2
+    by_path *= freedom[:, None]
     for stage, part in zip(stages[:-1], chances, strict=False):
         gained, given = by_path[stage.rows], part * surplus / surplus.max()
         part += gained * given.sum(axis=1)[:, None] - given * gained.sum(axis=1)[:, None]
@@ -151,13 +163,21 @@ def _by_snapshot(landmarks: Landmarks, labels: Floats) -> DataFrameGroupBy:
     return pd.DataFrame(labels * weights).groupby(landmarks.membership)
 
 
+def orphans(early: Floats, late: Floats) -> np.ndarray:
+    """Whether each fate has far more late landmarks than early ones lead to."""
+    is_notable = late.sum(axis=0) > CONSERVATION
+    return is_notable & (MOST_REWEIGHTING * early.mean(axis=0) < late.mean(axis=0))
+
+
 def conserving(early: Floats, late: Floats) -> Floats:
     """Weights that bring the early shares of the fates near to the late ones.
 
     A flow parts a population only roughly. The weights are bounded, so that a lasting type whose
-    share merely varies is not forced into another.
+    share merely varies is not forced into another. `orphans` and their landmarks are left out.
     """
-    weights = np.ones(early.shape[1])
+    weights, is_orphan = np.ones(early.shape[1]), orphans(early, late)
+    if (is_descended := late @ is_orphan < 0.5).any():
+        late = late[is_descended]
     counts = late.mean(axis=0) * min(len(early), len(late))
     powers = np.minimum(counts / CONSERVATION, CONSERVATION)
     # Fates that are already firm are sampled twice, so their shares differ by a standard error.
@@ -167,8 +187,17 @@ def conserving(early: Floats, late: Floats) -> Floats:
         wanted, found = (reweighted(part, weights).mean(axis=0) + TINY for part in (late, early))
         wanted = (wanted + by_chance).clip(min=TINY)
         weights = (weights * wanted / found) ** (powers / (1 + powers))
-        weights = weights.clip(1 / MOST_REWEIGHTING, MOST_REWEIGHTING)
+        weights = np.where(is_orphan, 1, weights.clip(1 / MOST_REWEIGHTING, MOST_REWEIGHTING))
     return weights
+
+
+def _orphaned(names: pd.Index, is_orphan: np.ndarray, shares: Floats) -> Iterator[str]:
+    if found := [f"{str(names[k])!r} ({shares[k]:.0%})" for k in np.flatnonzero(is_orphan)]:
+        yield (
+            f"Hardly anything in the first snapshot leads to these shares of the last: "
+            f"{', '.join(found)}. Their parents may not have been sampled, so fates and "
+            "transitions give them none. The paths conserve mass, and still lead others there."
+        )
 
 
 def _starved(landmarks: Landmarks, labels: Floats, names: pd.Index, fed: Floats) -> Iterator[str]:
@@ -180,7 +209,7 @@ def _starved(landmarks: Landmarks, labels: Floats, names: pd.Index, fed: Floats)
         yield (
             f"{str(names[kind])!r} is {last[kind]:.0%} of the last snapshot, but the fate of only "
             f"{fed[kind]:.0%} of the first, so the model takes it for a passing stage. If it is an "
-            "end state, the inferred times are wrong, and a fit with timing=trend may do better."
+            "end state, the inferred times are wrong. A further snapshot would settle it."
         )
 
 

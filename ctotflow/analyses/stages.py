@@ -1,6 +1,6 @@
 """The landmarks in stages of time, each with a kernel that says where a walk lands."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,23 +60,18 @@ class Stage:
         return cls(rows, on_time, times, axes, points, bandwidth, densities)
 
     def average(
-        self,
-        chances: Floats,
-        x: Floats,
-        origins: Ints | None = None,
-        avoidance: Floats | None = None,
+        self, chances: Floats, x: Floats, costs: Callable[[Ints, Ints], Floats] | None = None
     ) -> Floats:
         """The mean of ``chances`` where a walk from ``x`` lands. Rows of zeros have no say.
 
         Args:
-            origins: The landmark that each of ``x`` has stepped from.
-            avoidance: The log of the factor by which it is less likely to land there again.
+            costs: In nats, for some of ``x`` to land on some landmarks.
         """
         known = chances.any(axis=1)
         crowding, means = np.log(self.densities[known]) / 2, []
         for part, logs in _log_kernel(x @ self.axes, self.points[known], self.bandwidth):
-            if origins is not None and avoidance is not None:
-                logs -= avoidance[part, None] * (origins[part, None] == self.rows[known])
+            if costs:
+                logs -= costs(part, self.rows[known])
             means.append(softmax(logs - crowding, axis=1) @ chances[known])
         return np.concatenate(means)
 

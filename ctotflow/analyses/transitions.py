@@ -6,6 +6,7 @@ import numpy as np
 
 from ctotflow.analyses.fates import Carry, arrivals_of, conserving, reweighted
 from ctotflow.analyses.stages import Stage, telling_axes
+from ctotflow.analyses.succession import Succession
 from ctotflow.clouds.sampling import in_proportion
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.utils.arrays import Floats
@@ -18,13 +19,19 @@ class Steps:
     landmarks: Landmarks
     stages: list[Stage]
     arrivals: list[Floats]
+    succession: Succession
 
     @classmethod
-    def of(cls, landmarks: Landmarks, labels: Floats, carry: Carry) -> "Steps":
-        """``labels`` has a 0/1 column for each kind that must be told apart."""
+    def of(cls, landmarks: Landmarks, labels: Floats, types: Floats, carry: Carry) -> "Steps":
+        """``labels`` has a 0/1 column for each kind that must be told apart, and ``types`` for each type."""
         axes, snapshots = telling_axes(landmarks, labels), landmarks.membership
         stages = [Stage.of(landmarks, snapshots == j, axes) for j in np.unique(snapshots)]
-        return cls(landmarks, stages, arrivals_of(landmarks, stages, carry))
+        return cls(
+            landmarks,
+            stages,
+            arrivals_of(landmarks, stages, carry),
+            Succession.of(landmarks, types),
+        )
 
     def back(self, snapshot: int, later: Floats) -> Floats:
         """The chances of a snapshot's landmarks, from those of the next.
@@ -32,7 +39,11 @@ class Steps:
         A row of zeros has no say among ``later``, and in the result it is a landmark that dies.
         """
         own, following = self.stages[snapshot : snapshot + 2]
-        found = following.average(later, self.arrivals[snapshot])
+        found = following.average(
+            later,
+            self.arrivals[snapshot],
+            lambda part, goals: self.succession.between(own.rows[part], goals),
+        )
         weights, is_alive = np.ones(len(self.landmarks.times)), np.ones(len(own.rows), bool)
         if self.landmarks.founders is not None and self.landmarks.is_doomed is not None:
             weights, is_alive = self.landmarks.founders, ~self.landmarks.is_doomed[own.rows]

@@ -55,6 +55,8 @@ class Timing(NamedTuple):
         draws: One random time for each point.
         population: Does Step 2, without the rows that are held out.
         stride: The time over which a velocity is to be measured, on the model's clock.
+        curve_share: The weight of the principal curve in the order, if the times were inferred.
+        noise: The median noise of the order that the overlaps show, as a share of the span.
     """
 
     per_point: PerPoint
@@ -63,6 +65,8 @@ class Timing(NamedTuple):
     draws: Floats
     population: Callable[[], Population]
     stride: float
+    curve_share: float | None = None
+    noise: float = 0.0
 
 
 class TimeInference:
@@ -71,6 +75,7 @@ class TimeInference:
     Attributes:
         rows: A fair sample of the points.
         is_held: Whether each point is kept from Steps 2 and 3, to judge the flow.
+        changing: Keeps the directions in which the snapshots differ, or all if none does.
         growth: If it is asked for, how the population grows.
     """
 
@@ -105,9 +110,12 @@ class TimeInference:
         self.coarse = self.grid.pooled(pooled_down(np.arange(len(data)), MOST_STAGES), data.sizes)
         if self.pedigree:
             self.groups = self.pedigree.lineages
+        elif "groups" in without:
+            self.groups = np.zeros(len(pooled), int)
         else:
-            self.groups = lasting_groups(self.points, self.membership) * ("groups" not in without)
+            self.groups = lasting_groups(self.points, self.membership)
         self.ordered = few = random_rows(self.membership, ORDERED_POINTS, NEIGHBOURS)
+        self.changing = changing if changing.any() else np.eye(len(changing))
         changing = changing * ("change" not in without)
         self.graphs = Progress.of(
             self.points[few], self.membership[few], self.grid.midpoints, changing
@@ -143,7 +151,9 @@ class TimeInference:
         stride = max(share * np.median(np.diff(self.grid.midpoints)), SHORTEST_STRIDE)
         times = self.clock.to_user(moments).clip(*self.data.span)
         population = partial(self._population, order.score, weigh, trim="ends" not in self.without)
-        return self._finish(times, population, stride, facts, posterior.fills)
+        timing = self._finish(times, population, stride, facts, posterior.fills)
+        overlap = np.median(posterior.overlaps * self.grid.widths[self.membership]) / 2
+        return timing._replace(curve_share=order.curve_share, noise=float(overlap))
 
     def given(self, times: Any, name: str) -> Timing:
         """Take ``times`` for exact."""

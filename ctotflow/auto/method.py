@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from ctotflow.auto.inference import TimeInference
 from ctotflow.auto.step2_population.growth.estimate import check_growth, unexplained_growth
+from ctotflow.auto.step3_field.doubt import refitted, with_doubts
 from ctotflow.auto.step3_field.paths import BentPath, Strides, noise_scale
 from ctotflow.compat.models import FORMER_TIMINGS
 from ctotflow.errors import NumericalError, warn_of
@@ -90,6 +91,7 @@ class AutoFlow(Training, Method):
         learned = training.learn(
             Strides(population, timing.stride).sample, data.dimension, seeds, draft
         )
+        refits = refitted(inference, timing, population)
         landmarks, judges = inference.landmarks(timing), inference.judges(timing)
         for seed, (network, losses) in zip(seeds, learned, strict=True):
             if error := divergence(losses):
@@ -102,6 +104,7 @@ class AutoFlow(Training, Method):
                         dynamics, growth.times, growth.levels, descents, self, seed
                     )
                 diagnostics = with_goodness(timing.diagnostics, dynamics, judges)
+                diagnostics = with_doubts(diagnostics, dynamics, inference, timing, refits)
             except NumericalError as failure:
                 yield failure
                 continue
@@ -115,5 +118,6 @@ class AutoFlow(Training, Method):
                 landmarks=landmarks,
                 progress_clock=timing.progress_clock,
                 diagnostics=diagnostics,
+                refits=refits,
                 growth_rate=dynamics.rate(points, timing.per_point.times) if growth else None,
             )

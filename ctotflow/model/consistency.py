@@ -59,6 +59,9 @@ def _verdicts(model: Model) -> Iterator[tuple[str, object]]:
     if progress := model.progress_clock:
         yield "clock of progress", _is_finite(progress.values, progress.points.shape[:1])
         yield "clock of progress", _is_finite(progress(inner), (1,))
+    if refits := model.refits:
+        shape = *refits.paths.shape[:2], refits.times.size, dimension
+        yield "refits", _is_finite(refits.times, shape[2:3]) and _is_finite(refits.paths, shape)
     if source := model.source:
         yield "unit of time", isinstance(source.unit, str)
         yield "first date", not source.epoch or pd.Timestamp(source.epoch)

@@ -19,6 +19,7 @@ from ctotflow.model.growth import Growth
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.parts import PER_POINT, Model
 from ctotflow.model.progress import ProgressClock
+from ctotflow.model.refits import Refits
 from ctotflow.snapshots import Clock
 from ctotflow.transforms.normalization import KINDS
 from ctotflow.transforms.origin import Source
@@ -49,6 +50,7 @@ def write_model(path: Path, model: Model) -> None:
         "projection.": vars(coordinates.projection) if coordinates.projection else {},
         "landmarks.": model.landmarks._asdict() if model.landmarks else {},
         "progress.": model.progress_clock._asdict() if model.progress_clock else {},
+        "refits.": model.refits._asdict() if model.refits else {},
         "growth.": model.dynamics.growth._asdict() if model.dynamics.growth else {},
     }
     arrays = {
@@ -104,6 +106,7 @@ def _model(header: dict[str, Any], arrays: dict[str, np.ndarray], device: torch.
         arrays.get("isolation"),
         ProgressClock(**group("progress.")) if group("progress.") else None,
         arrays.get("growth_rate"),
+        Refits(**group("refits.")) if group("refits.") else None,
     )
 
 

@@ -7,6 +7,7 @@ from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.progress import ProgressClock
+from ctotflow.model.refits import Refits
 from ctotflow.transforms.origin import Source
 from ctotflow.utils.arrays import Floats
 
@@ -41,3 +42,4 @@ class Model:
     isolation: Floats | None = None
     progress_clock: ProgressClock | None = None
     growth_rate: Floats | None = None
+    refits: Refits | None = None

@@ -16,7 +16,7 @@ from ctotflow.runner.wiring import target_of
 # Raise a number whenever a change alters a part's results, and its stored runs are done again.
 # A part is a class or function that configs name, ``training`` for what all trained models share,
 # or ``scoring`` for the measures. Those not listed are at 1. `make repeat` notices a forgotten one.
-REVISIONS: dict[str, int] = {"AutoFlow": 4}
+REVISIONS: dict[str, int] = {"AutoFlow": 5}
 # The revision that stands for the source of a user's parts.
 CODE = "code"
 # Settings that say where to compute, not what.

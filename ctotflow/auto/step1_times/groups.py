@@ -87,10 +87,16 @@ class Clusters(NamedTuple):
             allowed[totals.argmax()] = np.inf
             is_apart = leaving.sum(axis=1) < allowed
             is_near = leaving.sum(axis=1) < VALLEY_LEAVING * usual * links.sum(axis=1)
-            doubtful = (is_near | is_apart) & leaving.any(axis=1) & (totals < totals.max())
-            for group in np.flatnonzero(doubtful):
+            for group in np.flatnonzero((is_near | is_apart) & (totals < totals.max())):
                 if is_valley:
-                    sides = _neck(contacts, groups == group, groups == leaving[group].argmax())
+                    own = groups == group
+                    # In one dimension, a chance gap cuts all links. The nearest clusters then count.
+                    gaps = np.where(np.not_equal.outer(own, own), distances, np.inf)
+                    touching = contacts + (gaps == gaps.min()) * ~leaving[group].any()
+                    other = (
+                        members.T @ touching @ own * ~members[own.argmax()].astype(bool)
+                    ).argmax()
+                    sides = _neck(touching, own, groups == other)
                     is_apart[group] = is_valley(*sides, not is_apart[group])
             if (is_sound := is_apart & (not steady or _is_steady(sizes))).all():
                 break

@@ -28,20 +28,22 @@ MISORDERED = 0.003
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """Each array but the last has an entry for every point.
+    """What the readings tell together.
 
     Attributes:
-        score: It rises with time, over the whole course.
+        score: For every point. It rises with time, over the whole course.
         sides: Two more scores, in which the point's own stage has no say. The first compares it
             with the stage before, and the second with the stage after.
         disagreements: For each stage, the deviation of a point's quantile over the readings.
         branch_shares: Of the branches that the last stage ends in.
+        curve_share: The mean weight of the principal curve.
     """
 
     score: Floats
     sides: Floats
     disagreements: Floats
     branch_shares: list[float]
+    curve_share: float
 
     @classmethod
     def of(
@@ -81,7 +83,12 @@ class Order:
         within = pd.DataFrame(readings.T).groupby(own).rank(pct=True).to_numpy().T
         variances = np.vecdot(shares, (within - np.vecdot(shares, within, axis=0)) ** 2, axis=0)
         disagreements = np.sqrt(means_by(own, variances)) * ("disagreement" not in without)
-        return cls(*_extended(blended, stages, rows, score, diffused), disagreements, tips)
+        return cls(
+            *_extended(blended, stages, rows, score, diffused),
+            disagreements,
+            tips,
+            float(curve.mean()),
+        )
 
 
 def _diffused(points: Floats, linked: Ints, stages: Ints) -> Floats:

@@ -35,6 +35,10 @@ def likelier_sequence(points: Floats, membership: Ints, contacts: Floats) -> lis
     is_shorter = _along(distances, best) < SHORTER * _along(distances, given)
     if not is_shorter or _along(contacts, best) <= _along(contacts, given) > 0:
         return None
+    # A cycle is shortest if it is cut at its longest step, but its snapshots touch there too.
+    is_ring = {*np.diff(best) % len(best)} in ({1}, {len(best) - 1})
+    if is_ring and contacts.diagonal(1).all() and contacts[0, -1]:
+        return None
     return best if best.index(0) < len(best) / 2 else best[::-1]
 
 

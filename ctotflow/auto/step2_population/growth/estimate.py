@@ -150,8 +150,9 @@ def unexplained_growth(data: Snapshots, points: Floats, stages: Ints) -> list[st
         if pedigree.is_evident and pedigree.shifted > MOST_CROSSING:
             cautions.append(
                 f"The paths carry up to {min(pedigree.shifted, 1):.0%} of the population "
-                "across empty space, from one group to another. If those groups grow or die "
-                "instead, the paths and fates are wrong: fit with growth=True (--growth)."
+                "across empty space, from one group to another. That is right if the passage is "
+                "brief, and wrong if a group's parents were not sampled. If the groups grow or "
+                "die instead, fit with growth=True (--growth)."
             )
     return cautions
 

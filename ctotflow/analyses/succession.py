@@ -1,0 +1,55 @@
+"""Which type can follow which, by where the types touch.
+
+A flow conserves mass, so it finds parents even for a type whose own were never sampled. But a type
+that turns into another passes through states between the two, and so touches it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ctotflow.clouds import neighbours
+from ctotflow.model.landmarks import Landmarks
+from ctotflow.utils.arrays import Floats
+
+# So many links, or this share of a type's own, may be those of mislabelled points.
+STRAY_LINKS, STRAY_SHARE = 3, 0.002
+# A contact that is this many times weaker than a type's closest still counts in full. Each further
+# factor of e costs the second number of nats.
+WEAKER, COST = 2, 4
+
+
+class Succession(NamedTuple):
+    """A landmark without a label is of one more type, which is free to follow and be followed.
+
+    Attributes:
+        kinds: The type of each landmark.
+        costs: In nats, of a step from one type to another.
+        freedom: For each type, 1 if it touches no other, and near 0 if it has clear neighbours.
+    """
+
+    kinds: np.ndarray
+    costs: Floats
+    freedom: Floats
+
+    @classmethod
+    def of(cls, landmarks: Landmarks, labels: Floats) -> "Succession":
+        """``labels`` has a 0/1 column for each type."""
+        is_known, count = labels.any(axis=1), labels.shape[1]
+        kinds, links = np.where(is_known, labels.argmax(axis=1), count), np.zeros((count, count))
+        if is_known.sum() > 1:
+            points = landmarks.points[is_known]
+            graph = neighbours.graph(points, neighbours.few_neighbours(len(points)))
+            links = neighbours.links_between(graph, kinds[is_known], count)
+        totals = links.sum(axis=1) + 1
+        contacts = (links - STRAY_LINKS).clip(min=0) / np.minimum.outer(totals, totals)
+        np.fill_diagonal(contacts, 0)
+        closest = contacts.max(axis=1, keepdims=True) / WEAKER
+        costs = COST * np.log((closest + STRAY_SHARE) / (contacts + STRAY_SHARE)).clip(min=0)
+        np.fill_diagonal(costs, 0)
+        freedom = (STRAY_SHARE / (closest[:, 0] + STRAY_SHARE)) ** COST
+        return cls(kinds, np.pad(costs, (0, 1)), np.r_[freedom, freedom.min()])
+
+    def between(self, origins: np.ndarray, goals: np.ndarray) -> Floats:
+        """The costs from some landmarks to others."""
+        return self.costs[self.kinds[origins, None], self.kinds[goals]]
