@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
 from scipy.stats import spearmanr
 
 import ctotflow as ct
@@ -204,11 +205,10 @@ def test_the_flow_is_judged_on_points_that_it_never_saw(rng, t):
     inference = TimeInference(by_day(wave(rng, t)))
     timing = inference.infer()
     (group,) = timing.population().groups
-    used = group.points[np.unique(group.ends)]
-    trained = set(map(tuple, (used[:, :-1] + group.axis(used[:, -1])).round(4)))
-    judges = set(map(tuple, inference.judges(timing).points.round(4)))
-    assert len(judges) == 100 and not judges & trained
-    assert len(trained & set(map(tuple, inference.points.round(4)))) == 700
+    trained = group.points[:, :-1] + group.axis(group.points[:, -1])
+    judges = inference.judges(timing).points
+    assert len(judges) == 100 and cdist(judges, trained).min() > 0.01
+    assert (cdist(inference.points, trained).min(axis=1) < 1e-9).sum() == 700
 
 
 def test_many_snapshots_are_each_timed_within_their_own(rng):

@@ -80,7 +80,11 @@ class AutoFlow(Training, Method):
                 timing.diagnostics["warnings"] += unexplained_growth(data, points, inference.stages)
             warn_of(timing.diagnostics["warnings"])
             population, descents = timing.population(), growth and growth.descents(points)
-        scale = noise_scale(population, inference.pedigree and inference.pedigree.scatter)
+        scale = noise_scale(
+            population,
+            inference.pedigree and inference.pedigree.scatter,
+            is_ode=not self.path.diffusion,
+        )
         training = replace(self, path=BentPath(self.path.scaled(scale), population))
         coordinates = Coordinates(data.dimension, inference.frame)
 

@@ -23,8 +23,15 @@ class _Piece(NamedTuple):
     shares: list[float]
 
 
-def levelled(score: Floats, links: sparse.csr_array) -> tuple[Floats, list[float]]:
-    """The values of ``score`` handed out anew, and the shares of the branches at the end."""
+def levelled(
+    score: Floats, links: sparse.csr_array, is_linked: np.ndarray
+) -> tuple[Floats, list[float]]:
+    """The values of ``score`` handed out anew, and the shares of the branches at the end.
+
+    Args:
+        is_linked: Whether each point has a neighbour in the snapshot beside this one. Pieces that
+            meet only there run side by side too.
+    """
     falling = np.argsort(-score, kind="stable")
     later = sparse.tril(links[falling][:, falling], -1, "csr")
     least, owners = max(NEIGHBOURS, LEAST_SHARE * len(score)), np.arange(len(score))
@@ -36,10 +43,15 @@ def levelled(score: Floats, links: sparse.csr_array) -> tuple[Floats, list[float
             pieces[largest] = _merged(pieces[largest], other, least)
             owners[other.members] = largest
         pieces.setdefault(largest, _Piece([], [1.0])).members.append(point)
+    met = sorted(set(owners[is_linked[falling]].tolist()), key=lambda o: -len(pieces[o].members))
+    for other in map(pieces.pop, met[1:]):
+        pieces[met[0]] = _merged(pieces[met[0]], other, least)
     found = np.empty(len(score))
     for members, _ in pieces.values():
         found[falling[members]] = score[falling[np.sort(members)]]
-    return found, sorted(pieces[owners[0]].shares, reverse=True)
+    return found, sorted(
+        max(pieces.values(), key=lambda piece: len(piece.members)).shares, reverse=True
+    )
 
 
 def _merged(large: _Piece, small: _Piece, least: float) -> _Piece:

@@ -73,21 +73,25 @@ class Order:
         averaging = neighbours.averaging(links)
         errors = [_misordered(averaging @ each, own) + MISORDERED for each in (diffused, places)]
         curve = errors[0] ** 2 / np.sum(np.square(errors))
-        curve = (curve + (1 - curve) * gaps.clip(max=1))[own]
-        curve = np.maximum(curve, "diffusion" in without) * ("curve" not in without)
-        shares = np.r_[np.outer(weights / weights.sum(), 1 - curve), [curve]]
+        curve = max(curve, "diffusion" in without) * ("curve" not in without)
+        shares = np.r_[(1 - curve) * weights / weights.sum(), curve]
+        mixed, beside = shares @ readings, gaps.clip(max=1)[own] * ("curve" not in without)
 
-        score, tips = averaging @ np.vecdot(shares, readings, axis=0), [1.0]
-        for is_own in (own == j for j in range(len(gaps)) if "branches" not in without):
-            score[is_own], tips = levelled(score[is_own], links[is_own][:, is_own])
+        score, tips = averaging @ (mixed + beside * (places - mixed)), [[1.0]]
+        for j in range(len(gaps) * ("branches" not in without)):
+            is_own, is_linked = own == j, links @ (own == abs(j - 1)) > 0
+            score[is_own], found = levelled(
+                score[is_own], links[is_own][:, is_own], is_linked[is_own]
+            )
+            tips = [*tips, found] if len(found) == len(tips[0]) else [found]
         within = pd.DataFrame(readings.T).groupby(own).rank(pct=True).to_numpy().T
-        variances = np.vecdot(shares, (within - np.vecdot(shares, within, axis=0)) ** 2, axis=0)
+        variances = shares @ (within - shares @ within) ** 2
         disagreements = np.sqrt(means_by(own, variances)) * ("disagreement" not in without)
         return cls(
             *_extended(blended, stages, rows, score, diffused),
             disagreements,
-            tips,
-            float(curve.mean()),
+            np.mean(tips, axis=0).tolist(),
+            float(curve + (1 - curve) * beside.mean()),
         )
 
 

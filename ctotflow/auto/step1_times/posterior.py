@@ -22,7 +22,8 @@ from ctotflow.clouds.sampling import means_by
 from ctotflow.utils.arrays import Floats, Ints
 
 # The readings share most of their errors, so they differ by less than they are wrong.
-DISAGREEMENT = 3
+# Beside a gap no overlap can show the noise, and it is taken to be at least the second.
+DISAGREEMENT, UNSEEN_NOISE = 3, 0.12
 # A steeper change within an interval was not measured, but is the mark of a sudden event.
 MOST_TILT = 3
 
@@ -74,7 +75,8 @@ class Posterior:
         scores = pd.Series(order.score.round(9)).groupby([families, membership])
         ranks = ((scores.rank() - 0.5) / scores.transform("size")).to_numpy()
         widths, even = grid.widths[membership], np.full(len(stages), 1e-6)
-        return cls(grid, membership, ranks, overlaps / widths, doubts / widths, fills, even)
+        overlaps = (overlaps / widths).clip(min=UNSEEN_NOISE * (grid.gaps_beside > 0)[membership])
+        return cls(grid, membership, ranks, overlaps, doubts / widths, fills, even)
 
     def growing(self, slopes: Floats) -> "Posterior":
         """With more of a growing kind seen late. ``slopes`` are gains over a whole interval."""
@@ -84,7 +86,9 @@ class Posterior:
     @property
     def correlations(self) -> Floats:
         """ρ. A snapshot that does not fill its interval says little of its points' times."""
-        return self.fills / np.sqrt(1 + 12 * (self.overlaps**2 + self.doubts**2))
+        # The ranks of n points err like a Brownian bridge, with a mean variance of 1/6n.
+        sampling = 1 / (6 * np.bincount(self.membership))[self.membership]
+        return self.fills / np.sqrt(1 + 12 * (self.overlaps**2 + self.doubts**2 + sampling))
 
     def times(self, noise: float | Floats) -> Floats:
         """The time of each point for a given ξ."""

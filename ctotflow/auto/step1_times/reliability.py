@@ -16,6 +16,8 @@ from ctotflow.utils.names import MOST_LISTED
 WIDEST_GAP = 1.5
 # A snapshot that fills less of its interval than this is, in effect, one instant.
 LEAST_FILL = 0.1
+# A population that is so many times wider midway than at both ends has parted and joined.
+WIDER = 2
 
 
 def of_snapshots(data: Snapshots, progress: Progress, fills: Floats | None) -> Iterator[str]:
@@ -32,6 +34,8 @@ def of_snapshots(data: Snapshots, progress: Progress, fills: Floats | None) -> I
     else:
         yield from _broken(breaks(data.intervals, progress.contacts))
     yield from _wide_gaps(data.intervals)
+    if len(data) == 2:
+        yield from _loop(progress.points, progress.lengths)
 
 
 def breaks(intervals: Floats, contacts: Floats) -> Floats:
@@ -57,6 +61,18 @@ def _wide_gaps(intervals: Floats) -> Iterator[str]:
                 f"Nothing was observed between {end:g} and {resumed:g}, a gap much longer than the "
                 "snapshots beside it. Paths across it are a guess."
             )
+
+
+def _loop(points: Floats, order: Floats) -> Iterator[str]:
+    """Two snapshots of a loop touch at both ends, and so are read as parting and joining again."""
+    tenths = np.array_split(points[np.argsort(order)], min(10, len(points)))
+    spreads = [np.sqrt(part.var(axis=0).sum()) for part in tenths]
+    if np.median(spreads) > WIDER * max(spreads[0], spreads[-1]) and len(points) >= 100:
+        yield (
+            "The population seems to part and join again. It may instead end close to where it "
+            "began, and then the boundary between the two snapshots is ambiguous, and the times "
+            "may run backward within each. Add a snapshot."
+        )
 
 
 def _unordered(intervals: Floats) -> str:

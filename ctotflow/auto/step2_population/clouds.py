@@ -57,12 +57,11 @@ class Group:
         # Beyond the points, only the mean goes on. A change of shape would soon leave all reason.
         line = make_interp_spline(times[known], means, k=min(1, len(known) - 1))
         shifts = line(times) - line(times.clip(*times[known[[0, -1]]]))
+        inner, further = (_inward(grid, known, trim * OUTERMOST * k) for k in (1, 2))
         # The extremes of an order lie in a corner, and would set every path off to one side. So the
-        # outermost clouds are one from further in, moved along the axis.
-        depths = trim * OUTERMOST * grid.widths[[0, -1]]
-        inner = known.clip(*grid.cell_of(np.array([-1 + depths[0], 1 - depths[1]])))
-        inner = known.searchsorted(np.where(np.isin(inner, known), inner, known))
-        shifts[known, -1] += means[:, -1] - means[inner, -1]
+        # outermost clouds are one from further in, which goes on as it does there.
+        steps, ways = means[further] - means[inner], means[:, -1:] - means[inner, -1:]
+        shifts[known] += steps * (ways * steps[:, -1:] / (steps[:, -1:] ** 2 + 1e-12)).clip(-2, 2)
         return cls(axis, points, *_bridged(times, known, rows[inner], points), shifts)
 
     def at(self, cells: Ints, rows: Ints) -> Floats:
@@ -104,6 +103,13 @@ class Population:
         """Of shape (cells, size, d), in the model's coordinates."""
         drawn = np.concatenate(self.draw(cells[:, None], (np.arange(size) + 0.5) / size))
         return self.restore(drawn, drawn)[0].reshape(len(cells), size, -1)
+
+
+def _inward(grid: Grid, known: Ints, depth: float) -> Ints:
+    """For each known cell, the nearest that lies ``depth`` intervals within the span, if known."""
+    first, last = np.array([-1, 1]) * (1 - depth * grid.widths[[0, -1]])
+    cells = known.clip(*grid.cell_of(np.array([first, last])))
+    return known.searchsorted(np.where(np.isin(cells, known), cells, known))
 
 
 def _bridged(times: Floats, known: Ints, rows: Ints, points: Floats) -> tuple[Ints, Floats]:

@@ -14,9 +14,11 @@ from ctotflow.auto.step1_times.grid import Grid
 from ctotflow.auto.step1_times.posterior import Posterior
 from ctotflow.utils.arrays import Floats, Ints
 
-# In lengths of an interval: the most noise that is the timestamps', and what is added at the ends
-# of the span, where an order is least sure, and how far that reaches.
-MOST_TIMESTAMP_NOISE, END_NOISE, END_REACH = 0.12, 0.06, 0.3
+# On the model's clock. An overlap up to this is the timestamps', and of a larger one ever less is.
+TIMESTAMP_NOISE = 0.12
+# In lengths of an interval: the noise at the ends of the span, where an order is least sure, and how
+# far that reaches.
+END_NOISE, END_REACH = 0.06, 0.3
 # A gap of g intervals multiplies the noise beside it by 1 + g·(a + b·d/n), for n points in d
 # dimensions. Paths across the gap would magnify any error in the order.
 GAP_DOUBT, SPARSE_DOUBT = 0.6, 150
@@ -24,9 +26,11 @@ GAP_DOUBT, SPARSE_DOUBT = 0.6, 150
 
 def noises(posterior: Posterior, dimension: int, without: Collection[str]) -> tuple[Floats, Floats]:
     """For each point, the noise of its timestamp and that of its rank."""
-    # Beside a gap, no overlap bounds the first.
-    stamps = np.where(posterior.grid.gaps_beside[posterior.membership], np.inf, posterior.overlaps)
-    stamps = stamps.clip(max=MOST_TIMESTAMP_NOISE * ("timestamps" not in without))
+    overlaps, usual = (
+        posterior.overlaps,
+        TIMESTAMP_NOISE / posterior.grid.widths[posterior.membership],
+    )
+    stamps = np.minimum(overlaps, usual**2 / overlaps) * ("timestamps" not in without)
     # A cloud is to be no wider than the population, so it takes half the doubt that a time does.
     variances = (posterior.overlaps**2 - stamps**2).clip(min=0) + (posterior.doubts / 2) ** 2
     doubts = GAP_DOUBT + SPARSE_DOUBT * dimension / np.bincount(posterior.membership)

@@ -52,7 +52,7 @@ class BentPath(ProbabilityPath):
         return x, targets, weights
 
 
-def noise_scale(population: Population, scatter: float | None) -> float:
+def noise_scale(population: Population, scatter: float | None, *, is_ode: bool) -> float:
     """The unit of a path's noise: the spread of a cloud, or more where the points are sparse.
 
     Args:
@@ -64,6 +64,7 @@ def noise_scale(population: Population, scatter: float | None) -> float:
     size = sum(len(group.points) for group in population.groups)
     coarseness = (clouds.shape[2] / 8) ** 0.5 + (AMPLE_POINTS / size) ** 2
     widest = np.inf if scatter is None else max(MOST_SCATTERS * scatter, LEAST_SPREAD)
-    way = np.linalg.norm(np.diff(clouds[::4].mean(axis=1), axis=0), axis=1).sum()
+    # An SDE's score brings it back by itself.
+    way = is_ode * np.linalg.norm(np.diff(clouds[::4].mean(axis=1), axis=0), axis=1).sum()
     scale = spread * min(coarseness, MOST_COARSENESS), WAY_SHARE * way / np.sqrt(clouds.shape[2])
     return min(float(np.hypot(*scale)), widest)
