@@ -199,7 +199,10 @@ class TimeInference:
                 own = self.growth.conserved(is_member, rows, own)
             parts.append(Weighted(self.points[rows], score[rows], own, is_member.mean()))
         bend = "bend" not in self.without
-        groups = [Group.of(self.coarse, part, bend=bend, trim=trim) for part in parts]
+        groups = [
+            Group.of(self.coarse, part, bend=bend, trim=trim, curve=bool(self.pedigree))
+            for part in parts
+        ]
         return Population(self.coarse, groups)
 
     def _finish(

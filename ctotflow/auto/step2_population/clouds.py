@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline, make_interp_spline
+from scipy.interpolate import CubicHermiteSpline, CubicSpline, make_interp_spline
 
 from ctotflow.auto.step1_times.grid import Grid
 from ctotflow.auto.step2_population.axis import straightened
@@ -17,7 +17,7 @@ from ctotflow.utils.arrays import Floats, Ints
 # A cloud has about so many blocks of rows, and a group has at least one. Each is bridged alone.
 BLOCKS, BLOCK_ROWS = 16, 256
 # The share of an interval that is outermost, and a distance over which no two groups are paired.
-OUTERMOST, APART = 0.2, 100
+OUTERMOST, APART = 0.25, 100
 
 
 class Weighted(NamedTuple):
@@ -48,7 +48,7 @@ class Group:
     shifts: Floats
 
     @classmethod
-    def of(cls, grid: Grid, group: Weighted, *, bend: bool, trim: bool) -> "Group":
+    def of(cls, grid: Grid, group: Weighted, *, bend: bool, trim: bool, curve: bool) -> "Group":
         axis, points = straightened(group.points, group.score, bend=bend)
         known, rng = np.flatnonzero(group.weights.sum(axis=0)), np.random.default_rng(0)
         size, times = BLOCK_ROWS * max(1, round(group.share * BLOCKS)), grid.times
@@ -57,12 +57,22 @@ class Group:
         # Beyond the points, only the mean goes on. A change of shape would soon leave all reason.
         line = make_interp_spline(times[known], means, k=min(1, len(known) - 1))
         shifts = line(times) - line(times.clip(*times[known[[0, -1]]]))
-        inner, further = (_inward(grid, known, trim * OUTERMOST * k) for k in (1, 2))
-        # The extremes of an order lie in a corner, and would set every path off to one side. So the
-        # outermost clouds are one from further in, which goes on as it does there.
-        steps, ways = means[further] - means[inner], means[:, -1:] - means[inner, -1:]
-        shifts[known] += steps * (ways * steps[:, -1:] / (steps[:, -1:] ** 2 + 1e-12)).clip(-2, 2)
-        return cls(axis, points, *_bridged(times, known, rows[inner], points), shifts)
+        # Beside a gap the principal curve alone gives the order, and it ends in a corner. That would
+        # set every path off to one side, so the outermost clouds are moved from further in.
+        depths = trim * OUTERMOST * (grid.widths * grid.gaps_beside.clip(max=1))[[0, -1]]
+        inner = known.clip(*grid.cell_of(np.array([-1 + depths[0], 1 - depths[1]])))
+        inner = known.searchsorted(np.where(np.isin(inner, known), inner, known))
+        shifts[known, -1] += means[:, -1] - means[inner, -1]
+        ends, passed = _bridged(times, known, rows[inner], points)
+        knots = np.intersect1d(grid.cell_of(grid.midpoints), range(known[0], known[-1] + 1))
+        if curve and len(knots) > 2:
+            # The middle of each bridge lies on a cubic through the snapshots' means.
+            at, centres = times[knots], line(times[knots])
+            cubic = CubicHermiteSpline(at, centres, np.gradient(centres, at, axis=0))
+            shifts += (8 * passed * (1 - passed)).clip(max=1)[:, None] * (
+                cubic(times) - line(times)
+            )
+        return cls(axis, points, ends, passed, shifts)
 
     def at(self, cells: Ints, rows: Ints) -> Floats:
         """Some rows of some clouds. The two broadcast."""
@@ -103,13 +113,6 @@ class Population:
         """Of shape (cells, size, d), in the model's coordinates."""
         drawn = np.concatenate(self.draw(cells[:, None], (np.arange(size) + 0.5) / size))
         return self.restore(drawn, drawn)[0].reshape(len(cells), size, -1)
-
-
-def _inward(grid: Grid, known: Ints, depth: float) -> Ints:
-    """For each known cell, the nearest that lies ``depth`` intervals within the span, if known."""
-    first, last = np.array([-1, 1]) * (1 - depth * grid.widths[[0, -1]])
-    cells = known.clip(*grid.cell_of(np.array([first, last])))
-    return known.searchsorted(np.where(np.isin(cells, known), cells, known))
 
 
 def _bridged(times: Floats, known: Ints, rows: Ints, points: Floats) -> tuple[Ints, Floats]:
