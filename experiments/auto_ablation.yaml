@@ -1,8 +1,8 @@
 title: The parts of ctot_auto
 order: 6
 about: |
-  This table is ours. Each row changes one part of the ODE, over three draws or splits of the data.
-  Spiral and Y-shaped choose curves, which are not tracked.
+  This table is ours. Each row switches off one part of the ODE, over three draws or splits of the data.
+  All of these datasets were used in development.
 metrics: [wasserstein]
 digits: 3
 seeds: 3
@@ -10,13 +10,15 @@ vary: dataset.seed
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped
+  Arch: dataset=arch
   Bifurcation: dataset=bifurcation
-  EB: dataset=eb
+  Left-out semrau: dataset=semrau dataset.leave_out=2
 rows:
   ctot_auto_ode: {}
-  curves: {method: ctot_auto_ode, label: always curves, set: model.timing=curves}
-  trend: {method: ctot_auto_ode, label: always the trend, set: model.timing=trend}
   chain: {method: ctot_auto_ode, label: "the paper's Step 1", set: model.timing=chain}
+  branches: {method: ctot_auto_ode, label: branches not levelled, set: "model.without=[branches]"}
+  timestamps: {method: ctot_auto_ode, label: no noise in timestamps, set: "model.without=[timestamps]"}
+  gaps: {method: ctot_auto_ode, label: no doubt beside gaps, set: "model.without=[gaps]"}
+  ends: {method: ctot_auto_ode, label: outermost clouds as they are, set: "model.without=[ends]"}
+  bend: {method: ctot_auto_ode, label: straight paths, set: "model.without=[bend]"}
   unmixed: {method: ctot_auto_ode, label: one time in a batch, set: model.mix_times=false}
-  untracked: {method: ctot_auto_ode, label: no tracking, set: model.tracking=0}
-  loose: {method: ctot_auto_ode, label: no tether, set: model.tether=0}

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ctotflow.auto.doubt import refitted, with_doubts
 from ctotflow.auto.inference import TimeInference
 from ctotflow.auto.step2_population.growth.estimate import check_growth, unexplained_growth
-from ctotflow.auto.step3_field.doubt import refitted, with_doubts
 from ctotflow.auto.step3_field.paths import BentPath, Strides, noise_scale
 from ctotflow.compat.models import FORMER_TIMINGS
 from ctotflow.errors import NumericalError, warn_of

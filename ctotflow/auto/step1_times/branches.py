@@ -17,16 +17,16 @@ LEAST_SHARE = 0.02
 
 
 class _Piece(NamedTuple):
-    """Its points from last to first, and the share of each of its branches."""
+    """Its points from last to first, and how many each branch had when they met."""
 
     members: list[int]
-    shares: list[float]
+    sizes: list[float]
 
 
 def levelled(
     score: Floats, links: sparse.csr_array, is_linked: np.ndarray
 ) -> tuple[Floats, list[float]]:
-    """The values of ``score`` handed out anew, and the shares of the branches at the end.
+    """The values of ``score`` handed out anew, and the sizes of the branches at the end.
 
     Args:
         is_linked: Whether each point has a neighbour in the snapshot beside this one. Pieces that
@@ -50,15 +50,15 @@ def levelled(
     for members, _ in pieces.values():
         found[falling[members]] = score[falling[np.sort(members)]]
     return found, sorted(
-        max(pieces.values(), key=lambda piece: len(piece.members)).shares, reverse=True
+        max(pieces.values(), key=lambda piece: len(piece.members)).sizes, reverse=True
     )
 
 
 def _merged(large: _Piece, small: _Piece, least: float) -> _Piece:
-    members, sizes = np.r_[large.members, small.members], (len(large.members), len(small.members))
-    if sizes[1] < least:
-        turns, shares = np.r_[np.sort(large.members), np.sort(small.members)], large.shares
+    parts, members = (large, small), np.r_[large.members, small.members]
+    if len(small.members) < least:
+        turns, sizes = np.r_[np.sort(large.members), np.sort(small.members)], large.sizes
     else:
-        turns = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes])
-        shares = [x * len(part.members) / len(members) for part in (large, small) for x in part[1]]
-    return _Piece(members[np.argsort(turns, kind="stable")].tolist(), shares)
+        turns = np.concatenate([(np.arange(len(own)) + 0.5) / len(own) for own, _ in parts])
+        sizes = [size * len(own) / sum(each) for own, each in parts for size in each]
+    return _Piece(members[np.argsort(turns, kind="stable")].tolist(), sizes)

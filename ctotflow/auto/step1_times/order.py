@@ -84,7 +84,7 @@ class Order:
                 score[is_own], links[is_own][:, is_own], is_linked[is_own]
             )
             tips = [*tips, found] if len(found) == len(tips[0]) else [found]
-        branches = np.mean(tips, axis=0).tolist()
+        branches = (np.sum(tips, axis=0) / np.sum(tips)).tolist()
         within = pd.DataFrame(readings.T).groupby(own).rank(pct=True).to_numpy().T
         variances = shares @ (within - shares @ within) ** 2
         disagreements = np.sqrt(means_by(own, variances)) * ("disagreement" not in without)

@@ -1,1 +1,1 @@
-"""Step 3 of ``ctot_auto``: the paths that a field is trained on, and how sure they are."""
+"""Step 3 of ``ctot_auto``: the paths that a field is trained on."""

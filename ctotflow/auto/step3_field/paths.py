@@ -60,7 +60,8 @@ def noise_scale(population: Population, scatter: float | None, *, is_ode: bool) 
             a path must keep to its own kind to get its own rate.
     """
     clouds = population.clouds(np.arange(len(population.grid.times)))
-    spread = max(float(np.sqrt(clouds.var(axis=1).mean())), LEAST_SPREAD)
+    # The median, since noise that is wider than a trunk would give its branches the wrong shares.
+    spread = max(float(np.sqrt(np.median(clouds.var(axis=1).mean(axis=1)))), LEAST_SPREAD)
     size = sum(len(group.points) for group in population.groups)
     coarseness = (clouds.shape[2] / 8) ** 0.5 + (AMPLE_POINTS / size) ** 2
     widest = np.inf if scatter is None else max(MOST_SCATTERS * scatter, LEAST_SPREAD)
