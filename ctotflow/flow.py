@@ -42,7 +42,7 @@ class Flow(Model):
         progress: How far each point has come, from its state alone. ``ctot_auto`` models have it.
         isolation: How far each lies from what is expected at its time. The median is 1.
         growth_rate: For a fit with growth, `growth` at each training point and its time.
-        diagnostics: What the model chose, its ``goodness_of_fit`` and its ``warnings``.
+        diagnostics: Its ``goodness_of_fit``, its ``path_doubt``, its ``warnings`` and more.
         features: The names of the coordinates, if the data had any.
 
     Its other attributes are internal.

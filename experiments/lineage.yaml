@@ -12,6 +12,7 @@ columns:
   worm: dataset=worm_lineage
 rows:
   ctot_auto_ode: {group: measured}
+  straight: {method: ctot_auto_ode, label: ctot_auto with straight paths, group: measured, set: "model.without=[bend]", seeds: 3}
   chained_transport: {label: Chained exact transport, group: measured, measure: chained_transport, seeds: 3}
   moscot: {label: moscot†, group: measured, measure: moscot, seeds: 3, note: † Its temporal problem at its defaults.}
   cellrank:

@@ -19,12 +19,12 @@ HEADER = (
 SERIES = "worm", "semrau", "guo", "eb5", "eb50", "emt"
 OTHERS: dict[str, list[Any]] = {
     "clouds.neighbours.NEIGHBOURS": [5, 20],
-    "auto.order.ROUNDS": [(2, 8, 32), (8, 32, 128)],
-    "auto.order.WHOLE_PRIOR": [1, 9],
-    "auto.order.ERROR_POWER": [-2, -8],
-    "auto.change.CHANCE_MARGIN": [1, 4],
-    "auto.change.HALF_CHANGE": [0.02, 0.15],
-    "auto.change.RIDGE": [0.01, 0.1],
+    "auto.step1_times.diffusion.ROUNDS": [(2, 8, 32), (8, 32, 128)],
+    "auto.step1_times.progress.WHOLE_PRIOR": [1, 9],
+    "auto.step1_times.progress.ERROR_POWER": [-2, -8],
+    "auto.step1_times.change.CHANCE_MARGIN": [1, 4],
+    "auto.step1_times.change.HALF_CHANGE": [0.02, 0.15],
+    "auto.step1_times.change.RIDGE": [0.01, 0.1],
 }
 
 

@@ -153,3 +153,21 @@ def test_shares_are_mended_where_fates_are_open_but_not_where_they_differ_by_cha
     undecided = np.tile(firm.mean(axis=0), (1000, 1))
     mended = reweighted(undecided, conserving(undecided, late))
     assert_allclose(mended.mean(axis=0), late.mean(axis=0), atol=0.002)
+
+
+def test_a_type_whose_parents_were_not_sampled_is_given_none(rng):
+    times, is_orphan = rng.uniform(0, 3, 3000), rng.random(3000) < 0.4
+    kept = ~is_orphan | (times > 1.5)
+    times, is_orphan = times[kept], is_orphan[kept]
+    kinds = np.select([is_orphan, times < 1.5], ["orphan", "parent"], "child")
+    x = np.c_[3 * times, 1.5 * is_orphan] + rng.normal(0, 0.1, (len(times), 2))
+
+    def carry(x, starts, ends):
+        # Like a flow that conserves mass, this hands some of the parents to the orphans.
+        is_handed = (x[:, 1] > 0.025) & (starts < 1.5) & (ends >= 1.5)
+        return rightward(x, starts, ends) + np.outer(is_handed, [0, 1.5])
+
+    landmarks = Landmarks(np.arange(len(x)), x, times, times // 1)
+    with pytest.warns(ct.ReliabilityWarning, match="'orphan'.*not have been sampled"):
+        found = fates(x[times < 1], times[times < 1], landmarks, pd.Categorical(kinds), carry)
+    assert found["child"].mean() > 0.95

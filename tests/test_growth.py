@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import ctotflow as ct
+from ctotflow.auto.inference import TimeInference
 from ctotflow.auto.step2_population.growth.estimate import unexplained_growth
 from ctotflow.auto.step2_population.growth.unbalanced import log_plan
-from ctotflow.auto.inference import TimeInference
 from ctotflow.clouds.energy import energy_distance
 from ctotflow.transport.distances import wasserstein
 

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 from scipy.stats import spearmanr
 
 import ctotflow as ct
-from ctotflow.auto.step1_times.groups import lasting_groups
 from ctotflow.auto.inference import TimeInference
+from ctotflow.auto.step1_times.groups import lasting_groups
 
 pytestmark = pytest.mark.filterwarnings("error::ctotflow.ReliabilityWarning")
 DAY = np.repeat(np.arange(4), 200)

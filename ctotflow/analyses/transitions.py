@@ -23,7 +23,7 @@ class Steps:
 
     @classmethod
     def of(cls, landmarks: Landmarks, labels: Floats, types: Floats, carry: Carry) -> "Steps":
-        """``labels`` has a 0/1 column for each kind that must be told apart, and ``types`` for each type."""
+        """``labels`` has a 0/1 column for each kind to tell apart, and ``types`` for each type."""
         axes, snapshots = telling_axes(landmarks, labels), landmarks.membership
         stages = [Stage.of(landmarks, snapshots == j, axes) for j in np.unique(snapshots)]
         return cls(

@@ -66,15 +66,16 @@ def with_doubts(
     refits: Refits | None,
 ) -> dict[str, Any]:
     """The diagnostics with ``path_doubt`` and ``empty_share``, and any warnings of them."""
-    doubt = refits and _doubt(refits.paths @ inference.changing)
+    doubt = refits and path_doubt(refits, inference)
     empty = _empty_share(dynamics, inference, timing)
     warn_of(cautions := [*_cautions(doubt or 0, empty, timing.noise)])
     cautions = [*diagnostics["warnings"], *cautions]
     return {**diagnostics, "path_doubt": doubt, "empty_share": empty, "warnings": cautions}
 
 
-def _doubt(paths: Floats) -> float:
+def path_doubt(refits: Refits, inference: TimeInference) -> float:
     """For the median point, the refits' distance from their mean path over that path's way."""
+    paths = refits.paths @ inference.changing
     mean = paths.mean(axis=0)
     apart = np.linalg.norm(paths - mean, axis=3).mean(axis=(0, 2))
     return float(np.median(apart / (np.linalg.norm(mean - mean[:, :1], axis=2).mean(1) + 1e-9)))

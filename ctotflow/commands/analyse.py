@@ -72,6 +72,8 @@ def fit(
         _write_times(draft, flow, analysis)
         if (goodness := flow.diagnostics.get("goodness_of_fit")) is not None:
             print(f"The paths explain {max(goodness, 0):.0%} of the change between snapshots.")
+        if (doubt := flow.diagnostics.get("path_doubt")) is not None:
+            print(f"Equally good fits differ by {doubt:.0%} of the way.")
         lags = verdict.of_lags(comparison, data.parsed.schedule.unit) if comparison else ()
         for finding in (*verdict.of_growth(flow.diagnostics), *lags):
             print(finding)

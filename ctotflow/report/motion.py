@@ -9,9 +9,10 @@ from ctotflow.analyses.analysis import Analysis
 from ctotflow.analyses.population import population
 from ctotflow.report.colourings import Colouring
 from ctotflow.report.plane import Plane, xy
-from ctotflow.report.style import clock_of
+from ctotflow.report.style import clock_of, colour_of
 from ctotflow.utils.arrays import Floats
 
+DOUBTED_POINTS = 4
 PARTICLES, DRAWN_PATHS, STEPS = 400, 60, 40
 # Streams follow the cells' mean velocity on a grid, where it holds enough of them.
 GRID, GRID_BLUR, LEAST_DENSITY = 50, 1.2, 0.15
@@ -43,6 +44,25 @@ def streamlines(places: Floats, velocities: Floats) -> list[Floats]:
     x, y = ((part[1:] + part[:-1]) / 2 for part in edges)
     found = Figure().subplots().streamplot(x, y, u.T, v.T, density=1.6)
     return [line for line in found.lines.get_segments() if len(line) > 1]
+
+
+def refits(analysis: Analysis, plane: Plane, colouring: Colouring) -> go.Figure:
+    """A few points, each in its own colour, as every refit carries it."""
+    flow = analysis.flow
+    assert flow.refits is not None
+    carried = flow.coordinates.frame.to_user(flow.refits.paths[:, :DOUBTED_POINTS])
+    marker = {**colouring["marker"], "showscale": False}
+    lines = [
+        go.Scatter(
+            **xy(_joined(list(plane.trace(own, flow.refits.times)))),
+            mode="lines",
+            line={"color": colour_of(number), "width": 1.5},
+            showlegend=False,
+            hoverinfo="skip",
+        )
+        for number, own in enumerate(carried.swapaxes(0, 1))
+    ]
+    return plane.figure([plane.dots(marker, opacity=0.15, hoverinfo="skip"), *lines])
 
 
 def paths(analysis: Analysis, plane: Plane, colouring: Colouring) -> go.Figure:

@@ -97,6 +97,8 @@ def _figures(analysis: Analysis, comparison: Comparison | None) -> dict[str, go.
         "paths": motion.paths(analysis, plane, choices["inferred time"]),
         "spread": charts.times_by_snapshot(analysis, plane),
     }
+    if analysis.flow.refits:
+        figures["refits"] = motion.refits(analysis, plane, choices["inferred time"])
     if analysis.kinds is not None and len(analysis.transitions):
         figures["transitions"] = charts.transitions(analysis)
     if analysis.has_drivers:

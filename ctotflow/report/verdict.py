@@ -5,6 +5,7 @@ from typing import Any
 
 from ctotflow.analyses.conditions import WHOLE, Comparison
 from ctotflow.model.goodness import FAIR_FIT, POOR_FIT
+from ctotflow.model.refits import MOST_DOUBT
 
 
 def verdict(diagnostics: dict[str, Any], cautions: Sequence[str]) -> tuple[str, str]:
@@ -14,11 +15,15 @@ def verdict(diagnostics: dict[str, Any], cautions: Sequence[str]) -> tuple[str, 
     explained = f"The paths explain {max(goodness, 0):.0%} of the change between snapshots"
     if goodness < POOR_FIT or any(text.startswith("The paths explain only") for text in cautions):
         return "poor", f"{explained}. Do not rely on them, or on the fates."
+    if (doubt := diagnostics.get("path_doubt")) is not None:
+        explained += f", and equally good fits differ by {doubt:.0%} of the way"
+    if (doubt or 0) > 2 * MOST_DOUBT:
+        return "poor", f"{explained}. Do not rely on single paths."
     if cautions:
         return "fair", f"{explained}, but read the warning{'s' * (len(cautions) > 1)} first."
     if goodness < FAIR_FIT:
-        return "fair", f"{explained}, which is only fair."
-    return "good", f"{explained}, and no check raised a warning."
+        return "fair", f"{explained}. That fit is only fair."
+    return "good", f"{explained}; no check raised a warning."
 
 
 def of_growth(diagnostics: dict[str, Any]) -> Iterator[str]:

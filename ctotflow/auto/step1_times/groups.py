@@ -90,7 +90,7 @@ class Clusters(NamedTuple):
             for group in np.flatnonzero((is_near | is_apart) & (totals < totals.max())):
                 if is_valley:
                     own = groups == group
-                    # In one dimension, a chance gap cuts all links. The nearest clusters then count.
+                    # In one dimension, chance can cut all links. The nearest clusters then count.
                     gaps = np.where(np.not_equal.outer(own, own), distances, np.inf)
                     touching = contacts + (gaps == gaps.min()) * ~leaving[group].any()
                     other = (

@@ -57,7 +57,7 @@ class Group:
         # Beyond the points, only the mean goes on. A change of shape would soon leave all reason.
         line = make_interp_spline(times[known], means, k=min(1, len(known) - 1))
         shifts = line(times) - line(times.clip(*times[known[[0, -1]]]))
-        # Beside a gap the principal curve alone gives the order, and it ends in a corner. That would
+        # Beside a gap the principal curve alone gives the order, and ends in a corner. That would
         # set every path off to one side, so the outermost clouds are moved from further in.
         depths = trim * OUTERMOST * (grid.widths * grid.gaps_beside.clip(max=1))[[0, -1]]
         inner = known.clip(*grid.cell_of(np.array([-1 + depths[0], 1 - depths[1]])))

@@ -16,8 +16,8 @@ from ctotflow.utils.arrays import Floats, Ints
 
 # On the model's clock. An overlap up to this is the timestamps', and of a larger one ever less is.
 TIMESTAMP_NOISE = 0.12
-# In lengths of an interval: the noise at the ends of the span, where an order is least sure, and how
-# far that reaches.
+# In lengths of an interval: the noise at the ends of the span, where an order is least sure, and
+# how far that reaches.
 END_NOISE, END_REACH = 0.06, 0.3
 # A gap of g intervals multiplies the noise beside it by 1 + g·(a + b·d/n), for n points in d
 # dimensions. Paths across the gap would magnify any error in the order.
