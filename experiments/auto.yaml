@@ -2,8 +2,7 @@ title: ctot_auto on every dataset
 order: 1
 about: |
   This table is ours. One config serves every dataset, over five draws or splits of the data. These
-  are the datasets and seeds on which the model was developed. The oracle trains on the points themselves,
-  and not on fitted curves, so on synthetic data it can be the noisier. Panels show the first seed.
+  are the datasets and seeds on which the model was developed. Panels show the first seed.
 views: [table, gallery]
 metrics: [wasserstein]
 digits: 3

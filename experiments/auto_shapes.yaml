@@ -1,8 +1,7 @@
 title: ctot_auto on other shapes
 order: 5
 about: |
-  This table is ours, over three draws or splits. All but the uneven fork and the vortex were
-  used in development.
+  This table is ours, over three draws or splits. All were used in development.
 metrics: [wasserstein]
 digits: 3
 seeds: 3

@@ -12,8 +12,8 @@ from ctotflow.clouds import neighbours
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.utils.arrays import Floats
 
-# So many links, or this share of a type's own, may be those of mislabelled points.
-STRAY_LINKS, STRAY_SHARE = 3, 0.002
+# So many links may be those of a mislabelled point.
+STRAY_LINKS = 3
 # A contact that is this many times weaker than a type's closest still counts in full. Each further
 # factor of e costs the second number of nats.
 WEAKER, COST = 2, 4
@@ -44,10 +44,11 @@ class Succession(NamedTuple):
         totals = links.sum(axis=1) + 1
         contacts = (links - STRAY_LINKS).clip(min=0) / np.minimum.outer(totals, totals)
         np.fill_diagonal(contacts, 0)
+        stray = STRAY_LINKS / totals[:, None]
         closest = contacts.max(axis=1, keepdims=True) / WEAKER
-        costs = COST * np.log((closest + STRAY_SHARE) / (contacts + STRAY_SHARE)).clip(min=0)
+        costs = COST * np.log((closest + stray) / (contacts + stray)).clip(min=0)
         np.fill_diagonal(costs, 0)
-        freedom = (STRAY_SHARE / (closest[:, 0] + STRAY_SHARE)) ** COST
+        freedom = (stray / (closest + stray))[:, 0] ** COST
         return cls(kinds, np.pad(costs, (0, 1)), np.r_[freedom, freedom.min()])
 
     def between(self, origins: np.ndarray, goals: np.ndarray) -> Floats:

@@ -85,7 +85,7 @@ def _empty_share(dynamics: Dynamics, inference: TimeInference, timing: Timing) -
     """The share of the paths' time that is spent further from any point than points ever lie."""
     rows, grid = inference.ordered, inference.coarse
     points, first = inference.points[rows], rows[inference.stages[rows] == 0][:BLOCK_ROWS]
-    times = inference.clock.to_user(np.linspace(*grid.midpoints[[0, -1]], 2 * LEGS))
+    times = inference.clock.to_user(np.linspace(grid.midpoints[0], grid.midpoints[-1], 2 * LEGS))
     rng, motion = np.random.default_rng(DRAW_SEED), dynamics.mean()
     start = motion.carry(inference.points[first], timing.draws[first], times[0 * first], rng)
     distances = nearest(points, np.concatenate(motion.paths(start, times, rng)), 1)[0]

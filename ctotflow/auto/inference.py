@@ -137,7 +137,8 @@ class TimeInference:
         if self.growth and self.pedigree:
             posterior = posterior.growing(self.pedigree.slopes(self.growth.stage_times) * lengths)
         noise = np.random.default_rng(DRAW_SEED).standard_normal(len(self.points))
-        lower, upper, draws = map(posterior.times, (-NORMAL_UPPER, NORMAL_UPPER, noise))
+        lower, upper = posterior.times(-NORMAL_UPPER), posterior.times(NORMAL_UPPER)
+        draws = posterior.times(noise)
         mean, explained = posterior.mean_times(), np.mean(posterior.correlations**2)
         moments = np.clip([mean, np.minimum(lower, mean), np.maximum(upper, mean), draws], -1, 1)
         noises = weights.noises(posterior, self.data.dimension, self.without)

@@ -64,7 +64,7 @@ class AutoFlow(Training, Method):
 
     @property
     def parts_off(self) -> Sequence[str]:
-        return self.without if isinstance(self.without, list | tuple) else [self.without]
+        return [self.without] if isinstance(self.without, str) else self.without or ()
 
     def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model | NumericalError]:
         inference = TimeInference(data, self.growth, self.growth_reach, self.parts_off)
