@@ -89,14 +89,7 @@ class Clusters(NamedTuple):
             is_near = leaving.sum(axis=1) < VALLEY_LEAVING * usual * links.sum(axis=1)
             for group in np.flatnonzero((is_near | is_apart) & (totals < totals.max())):
                 if is_valley:
-                    own = groups == group
-                    # In one dimension, chance can cut all links. The nearest clusters then count.
-                    gaps = np.where(np.not_equal.outer(own, own), distances, np.inf)
-                    touching = contacts + (gaps == gaps.min()) * ~leaving[group].any()
-                    other = (
-                        members.T @ touching @ own * ~members[own.argmax()].astype(bool)
-                    ).argmax()
-                    sides = _neck(touching, own, groups == other)
+                    sides = _neck(contacts, distances, groups, group)
                     is_apart[group] = is_valley(*sides, not is_apart[group])
             if (is_sound := is_apart & (not steady or _is_steady(sizes))).all():
                 break
@@ -107,8 +100,16 @@ class Clusters(NamedTuple):
         return groups
 
 
-def _neck(contacts: Floats, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The clusters of two groups that touch the other, and their own neighbours."""
+def _neck(
+    contacts: Floats, distances: Floats, groups: Ints, group: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The clusters where a group meets the one that it touches most, and their own neighbours."""
+    first = groups == group
+    if not contacts[first][:, ~first].any():
+        # In one dimension, chance can cut all links. The nearest clusters then count.
+        gaps = np.where(np.not_equal.outer(first, first), distances, np.inf)
+        contacts = contacts + (gaps == gaps.min())
+    second = groups == np.bincount(groups, contacts @ first * ~first).argmax()
 
     def near(own: np.ndarray, other: np.ndarray) -> np.ndarray:
         return own & (contacts @ (own & (contacts @ other > 0)) > 0)
