@@ -89,7 +89,7 @@ class Clusters(NamedTuple):
             is_near = leaving.sum(axis=1) < VALLEY_LEAVING * usual * links.sum(axis=1)
             for group in np.flatnonzero((is_near | is_apart) & (totals < totals.max())):
                 if is_valley:
-                    sides = _neck(contacts, distances, groups, group)
+                    sides = _neck(contacts, distances, groups, int(group))
                     is_apart[group] = is_valley(*sides, not is_apart[group])
             if (is_sound := is_apart & (not steady or _is_steady(sizes))).all():
                 break
