@@ -38,7 +38,7 @@ class Group:
     Attributes:
         ends: The two points, of shape (2, cells, rows).
         passed: For each cell, the share of the way from the first to the second.
-        shifts: For each cell before the first points or after the last, how far their mean goes on.
+        shifts: For each cell, what is added to its rows: at the ends, and on a curved bridge.
     """
 
     axis: CubicSpline
