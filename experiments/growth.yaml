@@ -11,14 +11,15 @@ about: |
 metrics: [wasserstein, mass_error, rate_pearson, kept]
 digits: 3
 seeds: 3
+vary: dataset.seed
 columns:
   gene: dataset=gene
   mouse: dataset=mouse
 rows:
   growing_ode: {}
-  ctot_auto_ode: {label: ctot_auto (ODE) without growth, seeds: 1}
-  uot_cfm: {seeds: 1}
-  growing_sde: {seeds: 1}
+  ctot_auto_ode: {label: ctot_auto (ODE) without growth}
+  uot_cfm: {}
+  growing_sde: {}
   tigon:
     label: TIGON†
     measure: nothing

@@ -6,6 +6,7 @@ about: |
 metrics: [wasserstein]
 digits: 3
 seeds: 3
+vary: dataset.seed
 columns:
   gene 1: dataset=gene dataset.leave_out=1
   gene 2: dataset=gene dataset.leave_out=2
@@ -15,8 +16,8 @@ averages:
   gene: [gene 1, gene 2, gene 3]
 rows:
   growing_ode: {}
-  ctot_auto_ode: {label: ctot_auto (ODE) without growth, seeds: 1}
-  uot_cfm: {seeds: 1}
+  ctot_auto_ode: {label: ctot_auto (ODE) without growth}
+  uot_cfm: {}
   var_ruot: {label: Var-RUOT, measure: nothing, published: 0.088 0.104 0.094 0.270 0.095}
 claims:
   - text: W1 is under 0.09 on gene, and under 0.27 on mouse.

@@ -13,9 +13,9 @@ columns:
   30-D: dataset=colonies dataset.dimension=30
 rows:
   growing_ode: {}
-  ctot_auto_ode: {label: ctot_auto (ODE) without growth, seeds: 1}
-  uot_cfm: {seeds: 1}
-  growing_sde: {seeds: 1}
+  ctot_auto_ode: {label: ctot_auto (ODE) without growth}
+  uot_cfm: {}
+  growing_sde: {}
 claims:
   - {text: Each type's rate is within 0.1., metric: rate_error, rows: [growing_ode, growing_sde], every_run: true, below: {value: 0.1}}
   - {text: Over 95% of each type keep it., metric: kept, rows: [growing_ode, growing_sde], every_run: true, above: {value: 0.95}}

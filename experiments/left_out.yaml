@@ -41,7 +41,7 @@ rows:
   ot_cfm_midpoint: {label: OT-CFM†, group: measured, seeds: 3, published: 0.790 – – – – –}
   mfm: {label: MFM†, group: measured, seeds: 3, published: 0.713 – – – – –}
   gaussian_ot: {group: measured, seeds: 3}
-  unmoved: {label: The snapshot before, group: measured, measure: unmoved, seeds: 1}
+  unmoved: {label: The snapshot before, group: measured, measure: unmoved, seeds: 3}
   cell_mnn: {label: Cell-MNN†, measure: nothing, published: 0.690 – – – – –}
   deep_ruot: {label: DeepRUOT†, measure: nothing, published: 0.776 – 0.323 – – –}
   var_ruot: {label: Var-RUOT, measure: nothing, published: – – 0.320 – – –}

@@ -5,6 +5,7 @@ about: |
 metrics: [wasserstein, energy]
 digits: 3
 seeds: 3
+vary: dataset.seed
 columns:
   eb5 1: dataset=eb5 dataset.leave_out=1 dataset.size=100
   eb5 2: dataset=eb5 dataset.leave_out=2 dataset.size=100
@@ -25,8 +26,8 @@ averages:
 only_averages: true
 rows:
   ctot_auto_ode: {group: measured}
-  straight_lines: {label: Straight lines of transport, group: measured, measure: straight_lines, seeds: 1}
-  unmoved: {label: The snapshot before, group: measured, measure: unmoved, seeds: 1}
+  straight_lines: {label: Straight lines of transport, group: measured, measure: straight_lines}
+  unmoved: {label: The snapshot before, group: measured, measure: unmoved}
 claims:
   - text: On each series, its energy distance is at most 5% above that of straight lines.
     rows: [ctot_auto_ode]

@@ -18,9 +18,9 @@ averages:
   Mean: [worm, semrau, guo, eb5, eb50, emt]
 rows:
   ctot_auto_ode: {label: ctot_auto, group: inferred, set: model.steps=1, budget: paper}  # its times need no training
-  ridge: {label: Ridge regression, group: inferred, measure: ridge, seeds: 1}
+  ridge: {label: Ridge regression, group: inferred, measure: ridge}
   ctot_ode: {label: "The paper's Step 1", group: inferred, measure: labels}
-  ceiling: {label: Trees on true times, measure: ceiling, seeds: 1}
+  ceiling: {label: Trees on true times, measure: ceiling}
 claims:
   - text: The error is under 0.75 of the midpoints'.
     metric: error_share

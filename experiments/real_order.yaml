@@ -20,21 +20,19 @@ averages:
   Mean: [worm, semrau, guo, eb5, eb50, emt]
 rows:
   ctot_auto_ode: {label: ctot_auto, group: inferred, set: model.steps=1, budget: paper}  # its times need no training
-  ridge: {label: Ridge regression, group: inferred, measure: ridge, seeds: 1}
+  ridge: {label: Ridge regression, group: inferred, measure: ridge}
   sceptic:
     label: Sceptic 0.4.1†
     group: inferred
     measure: sceptic
     set: dataset.size=900
-    seeds: 1
     note: † Its own package's support vector machine, on at most 900 cells of a snapshot.
-  classifier: {label: Classifier, group: inferred, set: model=classifier, measure: labels, seeds: 1}
+  classifier: {label: Classifier, group: inferred, set: model=classifier, measure: labels}
   ctot_ode: {label: "The paper's Step 1", group: inferred, measure: labels}
-  midpoints: {label: Midpoints, group: inferred, measure: midpoints, seeds: 1}
+  midpoints: {label: Midpoints, group: inferred, measure: midpoints}
   ceiling:
     label: Trees on true times§
     measure: ceiling
-    seeds: 1
     note: § A ceiling, which is trained on the true times of four fifths of the cells and scored on the rest.
 claims:
   - {text: The mean is over 0.65., rows: [ctot_auto_ode], columns: [Mean], above: {value: 0.65}}

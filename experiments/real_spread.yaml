@@ -6,13 +6,14 @@ about: |
 measure: carried_spread
 metrics: [spread]
 seeds: 3
+vary: dataset.seed
 columns:
   worm: dataset=worm dataset.test_share=0
   semrau: dataset=semrau dataset.test_share=0
 rows:
   ctot_auto_ode: {}
   ctot_auto_sde: {}
-  ot_cfm_midpoint: {seeds: 1}
+  ot_cfm_midpoint: {}
 claims:
   - {text: ctot_auto keeps over 0.85 of the spread., rows: [ctot_auto_ode, ctot_auto_sde], above: {value: 0.85}}
   - {text: It gives under 1.15., rows: [ctot_auto_ode, ctot_auto_sde], below: {value: 1.15}}
