@@ -22,7 +22,7 @@ rows:
   sf2m_i: {published: 50.04±0.22 1.12±0.01 21.20±0.32 0.60±0.01 28.62±0.32 0.59±0.01}
   sf2m_exact: {published: 51.32±0.03 1.17±0.00 28.98±0.21 0.89±0.01 30.92±0.17 0.62±0.00}
   enot: {published: 49.60±0.08 1.15±0.00 26.04±0.29 0.82±0.01 24.49±0.20 0.57±0.00}
-  oracle: {}
+  oracle: {seeds: 5}
 claims:
   - text: On Spiral and Y-shaped, CT-OT Flow (ODE) has a lower W1 than the paper's other ODE methods.
     rows: [ctot_ode]
