@@ -8,13 +8,13 @@ NEWEST ?= .venv-newest
 
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 FILE_TESTS := read formats choosing time_labels label_columns normalization counts cytometry \
-	longitudes several_files outputs own_data storage biology
+	longitudes several_files sample_sheets replicates outputs own_data storage biology
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
 .PHONY: $(EXPERIMENTS) tables figures dashboard smoke repeat score
-.PHONY: run help test test-newest test-ecosystem test-slurm lint check-wheel
-.PHONY: bench bench-fit bench-fates bench-biology constants picture readings install clean
+.PHONY: run help test test-newest test-ecosystem test-slurm lint docs check-wheel
+.PHONY: bench bench-fit bench-fates bench-biology bench-designs constants picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
 	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
@@ -42,6 +42,9 @@ lint: $(INSTALLED)  ## ruff, mypy, and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)  ## the site, in outputs/site; a broken link fails it
+	$(BIN)/mkdocs build
 
 check-wheel: $(INSTALLED)  ## install from a wheel and from a git URL, and run outside the checkout
 	$(BIN)/python -m scripts.check_install
@@ -74,6 +77,9 @@ bench-fates: $(INSTALLED)  ## fates beside plain rivals
 
 bench-biology: $(INSTALLED) $(ECOSYSTEM)/.installed  ## the cost of the analyses; wants a quiet machine
 	CTOTFLOW_ECOSYSTEM=$(ECOSYSTEM) $(BIN)/python -m scripts.bench_biology
+
+bench-designs: $(INSTALLED)  ## lags, shares, genes and trends with replicates, against known truth
+	$(BIN)/python -m scripts.bench_designs $(ARGS)
 
 constants: $(INSTALLED)  ## do the constants of ctot_auto carry over to a series that was left out?
 	$(BIN)/python -m scripts.constants

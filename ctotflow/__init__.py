@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ctotflow.flow import Flow, load
     from ctotflow.reading.observations import Observations
     from ctotflow.reading.read import read
+    from ctotflow.report import panels as pl
     from ctotflow.report.annotate import annotate
     from ctotflow.report.page import write_report
     from ctotflow.runner.fit import fit
@@ -45,6 +46,7 @@ __all__ = [
     "fit",
     "infer_times",
     "load",
+    "pl",
     "read",
     "write_report",
 ]
@@ -70,6 +72,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "pl":
+        return import_module("ctotflow.report.panels")
     if name not in _HOMES:
         raise AttributeError(f"module 'ctotflow' has no attribute {name!r}")
     return getattr(import_module(f"ctotflow.{_HOMES[name]}"), name)

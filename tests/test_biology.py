@@ -215,7 +215,9 @@ def folder(tmp_path_factory):
     cells.var_names = [f"{name}{MARKUP}" for name in cells.var_names]
     with anndata.settings.override(allow_write_nullable_strings=True):
         cells.write_h5ad(file := place / "cells.h5ad")
-    options = "--time day --skip day=mixed --fates kind --by arm --growth --set steps=200"
+    options = (
+        "--time day --skip day=mixed --fates kind --by arm --growth --figures svg --set steps=200"
+    )
     main(["fit", str(file), *options.split(), "timing=trend", "--out", str(place / "out")])
     return place / "out"
 
@@ -225,8 +227,10 @@ def test_the_command_writes_every_table_and_the_anndata(folder):
     assert (
         set(summary["files"]) == {path.name for path in folder.iterdir()} and not summary["failed"]
     )
-    tables = "fates transitions ancestors drivers trends lags fate_shares conditions times"
+    tables = "fates transitions ancestors drivers trends lags fate_shares conditions times modules"
     assert {f"{name}.csv" for name in tables.split()} < set(summary["files"])
+    assert "q" not in pd.read_csv(folder / "differences.csv")
+    assert set(pd.read_csv(folder / "fate_shares.csv")["scope"]) == {"these samples only"}
     assert ct.load(folder / "model_control.npz").span == (-0.5, 3.5)
     cells, fates = anndata.read_h5ad(folder / "annotated.h5ad"), pd.read_csv(folder / "fates.csv")
     assert fates["id"].tolist() == cells.obs_names.tolist()
@@ -245,6 +249,8 @@ def test_every_panel_of_the_report_is_drawn_and_text_stays_text(folder, browser)
     assert "lags behind control by 0." in find("body")[0].text
     marks = {"streams": ".js-line", "spread": ".violin", "transitions": ".sankey-link"}
     marks |= {"trends": ".js-fill", "conditions": ".point", "lags": ".errorbar", "shares": ".point"}
+    marks |= {"modules": "svg image", "differences": "svg path"}
+    assert "describe these samples only" in find("body")[0].text
     assert [plot for plot, mark in marks.items() if not find(f"#{plot} {mark}")] == []
     assert find("#times .xtitle")[0].text == "umap 1" and find("#lags .xtitle")[0].text == "days"
     assert MARKUP in find("#drivers")[0].text

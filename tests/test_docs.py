@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import ctotflow as ct
+from ctotflow.report.panels.catalogue import NAMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -74,6 +75,31 @@ def test_the_tutorial_finds_odr_7(cli, public_file, tmp_path, monkeypatch):
     for drivers in (names["drivers"], pd.read_csv("worm_ctotflow/drivers.csv")):
         assert "odr-7" in drivers.query("fate == 'AWA'")["symbol"].head(5).tolist()
     assert "empty space" in names["flow"].diagnostics["warnings"][0]
+
+
+def test_the_second_tutorial_finds_what_was_planted(cli, tmp_path, monkeypatch, shared_fits):
+    monkeypatch.chdir(tmp_path)
+    page, names = "docs/tutorial-replicates.md", {}
+    sample, fit = commands_of(page)
+    assert cli(*sample) == 0
+    monkeypatch.setattr(ct, "compare", partial(ct.compare, steps=400), raising=False)
+    exec("".join(blocks(page, "python")), names)
+    assert cli(fit[0], *sorted(Path().glob(fit[1])), *fit[2:], "--set", "steps=400") == 0
+
+    lag = names["comparison"].lags.iloc[0]
+    assert 0 < lag["lower"] < 0.5 < lag["upper"] and lag["scope"] == "replicates"
+    shares = pd.read_csv("results/fate_shares.csv").query("fate == 'A'")
+    drug = shares.iloc[1]
+    assert drug["difference_lower"] < -0.25 < drug["difference_upper"] < 0
+    genes = pd.read_csv("results/differences.csv")
+    assert genes.columns[:4].tolist() == ["condition", "gene", "score", "q"]
+    assert set(genes["gene"][:8]) == {f"g{i}" for i in range(8)}
+    assert {path.stem for path in Path("results").glob("*.pdf")} == {f"figure_{n}" for n in NAMES}
+
+
+def test_the_reference_has_every_public_name():
+    words = re.findall(r"\w+", (ROOT / "docs/reference.md").read_text("utf-8"))
+    assert set(ct.__all__) <= set(words)
 
 
 def test_the_growth_examples_run(cli, tmp_path, monkeypatch, shared_fits):

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctotflow as ct
-from ctotflow.analyses.arms import conditions
+from ctotflow.analyses.arms import Arms
 from ctotflow.analyses.unlabelled import UNLABELLED, with_unlabelled
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.reading.extras import labels_of
@@ -143,8 +143,9 @@ def test_labels_that_may_be_one_are_a_warning(course, labels):
     ids=str,
 )
 def test_an_evident_control_is_the_reference(course, names):
-    parts, reference = conditions(ct.read(labelled(course, names[::-1]), "day"), "k", None, None)
-    assert reference == next(iter(parts)) == names[0] and set(parts) == set(names)
+    arms = Arms.of(ct.read(labelled(course, names[::-1]), "day"), "k", None)
+    parts = arms.parts(None)
+    assert arms.reference == next(iter(parts)) == names[0] and set(parts) == set(names)
 
 
 @pytest.mark.parametrize(
@@ -156,7 +157,7 @@ def test_without_an_evident_control_the_user_is_asked(course, names):
     data = ct.read(labelled(course, names), "day")
     with pytest.raises(ct.InputError, match=r"not evident.*--reference.*reference="):
         ct.compare(data, "k")
-    assert conditions(data, "k", names[1].lower(), None)[1] == names[1]
+    assert Arms.of(data, "k", names[1].lower()).reference == names[1]
 
 
 def test_numbers_serve_as_conditions_and_types_on_the_command_line(cli, course, tmp_path, capsys):

@@ -23,6 +23,8 @@ standardize: ${default:ctotflow.reading.read.read}
 drop_missing: ${default:ctotflow.reading.read.read}
 masses: ${default:ctotflow.reading.read.read}
 growth_prior: ${default:ctotflow.reading.read.read}
+replicate: ${default:ctotflow.reading.read.read}
+samples: ${default:ctotflow.reading.read.read}
 sheet: ${default:ctotflow.reading.read.read}
 encoding: ${default:ctotflow.reading.read.read}
 decimal: ${default:ctotflow.reading.read.read}
@@ -51,6 +53,8 @@ load:
   drop_missing: ${..drop_missing}
   masses: ${..masses}
   growth_prior: ${..growth_prior}
+  replicate: ${..replicate}
+  samples: ${..samples}
   sheet: ${..sheet}
   encoding: ${..encoding}
   decimal: ${..decimal}

@@ -10,15 +10,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ctotflow.analyses import genes as gene_tables
+from ctotflow.analyses.design import PARTICULAR, Design
 from ctotflow.analyses.embedding import Embedding
 from ctotflow.analyses.fates import DEAD_END
+from ctotflow.analyses.gene_courses import GeneCourses
+from ctotflow.analyses.shares import transition_shares
 from ctotflow.analyses.transitions import Steps
+from ctotflow.analyses.trends import Timeline, time_quantiles
 from ctotflow.analyses.unlabelled import among_all
 from ctotflow.clouds.sampling import FITTED_POINTS, fair_rows, means_by
 from ctotflow.errors import InputError, warn_of
 from ctotflow.reading import extras
 from ctotflow.reading.labels import label_for
 from ctotflow.reading.observations import Observations, in_input_order
+from ctotflow.transforms.units import EvenClock
 from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.names import find
 
@@ -30,6 +35,7 @@ GENE_CELLS = 20_000
 LEADING_GENES = 5
 # A fate has drivers if it is that of this many cells in all.
 FEWEST_FATED = 5
+EVERY_FATE = "all"
 
 
 class Analysis:
@@ -41,7 +47,7 @@ class Analysis:
     Args:
         data: What `read` returned.
         flow: What `fit` returned for it.
-        labels: The column of cell types. Fates, transitions, drivers and trends need it.
+        labels: The column of cell types. Fates, transitions and drivers need it.
         embedding: The one to draw, such as ``"umap"``. By default, the usual one that is there.
         genes: The layer of an AnnData that holds the genes, or ``"raw"``. By default it is the
             one that was fitted, or else X. If X holds only some scaled genes, it is ``raw``.
@@ -73,18 +79,8 @@ class Analysis:
     @cached_property
     def transitions(self) -> pd.DataFrame:
         """For neighbouring snapshots, the ``share`` of each label that becomes each other."""
-        tables, stages, names = [], self._steps.stages, self._outcomes
-        for j, following in enumerate(stages[1:]):
-            if (later := self._marks[following.rows]).any():
-                chances = self._steps.back(j, later)
-                shares, cells = self._by_label(j, np.c_[chances, ~chances.any(axis=1)])
-                pairs = pd.MultiIndex.from_product([self._kinds.categories, names])
-                table = pairs.to_frame(index=False, name=["source", "target"]).assign(
-                    share=shares[:, : len(names)].ravel(), cells=cells.repeat(len(names))
-                )
-                table.insert(0, "snapshot", self.data.labels[j])
-                table.insert(1, "next_snapshot", self.data.labels[j + 1])
-                tables.append(table.dropna())
+        steps = enumerate(self._steps.stages[1:])
+        tables = [self._transition(j) for j, later in steps if self._marks[later.rows].any()]
         return pd.concat(tables, ignore_index=True)
 
     @cached_property
@@ -124,8 +120,7 @@ class Analysis:
     def drivers(self) -> pd.DataFrame:
         """For each fate, all genes by how they go with it among cells of like time."""
         rows, flow = self._genes.rows, self.flow
-        progress = flow.times if flow.progress is None else flow.progress
-        bins = gene_tables.like_times(self.data.membership[rows], progress[rows])
+        bins = gene_tables.like_times(self.data.membership[rows], self._progress[rows])
         fates, kinds = self._open_fates.iloc[rows], self._kinds[rows]
         return gene_tables.drivers(self._genes, fates, kinds, bins, flow.times[rows])
 
@@ -133,11 +128,12 @@ class Analysis:
         """Each gene's mean and 95% band over time, for each fate. By default, the top drivers'."""
         if genes is None:
             genes = self.drivers.groupby("fate", sort=False).head(LEADING_GENES)["gene"].unique()
-        rows, places = self._genes.rows, gene_tables.places_of(self._genes, genes)
-        strata = self._strata[rows]
-        weights = np.bincount(self._strata)[strata] / np.bincount(strata)[strata]
-        fates, times = self._open_fates.iloc[rows], self.flow.times[rows]
-        return gene_tables.trends(self._genes, places, fates, weights, times)
+        return self.courses.trends(genes)
+
+    @property
+    def modules(self) -> pd.DataFrame:
+        """For each fate, the genes that change most clearly, each with its ``module``."""
+        return self.courses.modules
 
     def gene_velocities(self, genes: Sequence[str]) -> pd.DataFrame:
         """Each cell's change of these genes per unit of time, along the fit's axes."""
@@ -187,6 +183,22 @@ class Analysis:
     def expression(self) -> extras.Expression | None:
         return extras.expression_of(self.data, fair_rows(self._strata, GENE_CELLS), self._layer)
 
+    @cached_property
+    def courses(self) -> GeneCourses:
+        """Weights undo the choice of cells, and make replicates count alike."""
+        data, flow, rows = self.data, self.flow, self._genes.rows
+        lower, upper = (flow.times if x is None else x for x in (flow.time_lower, flow.time_upper))
+        own, progress = data.intervals[data.membership[rows]], self._progress[rows]
+        draws = time_quantiles(own, flow.times[rows], (upper - lower)[rows])
+        line = Timeline.of(EvenClock.of(data.intervals), draws, progress, self._genes.values)
+        strata = self._strata[rows]
+        weights = np.bincount(self._strata)[strata] / np.bincount(strata)[strata]
+        weights *= self._design(np.arange(len(data.rows))).weights[rows]
+        fates = {EVERY_FATE: weights}
+        if self.has_drivers:
+            fates = {fate: weights * x.to_numpy()[rows] for fate, x in self._open_fates.items()}
+        return GeneCourses(self._genes, line, self._design(rows), fates)
+
     @property
     def has_drivers(self) -> bool:
         return self.kinds is not None and self.expression is not None and self._fated.any()
@@ -224,6 +236,38 @@ class Analysis:
         if not self._fated.any():
             raise InputError("All cells have one fate, so no gene can tell fates apart.")
         return self.pooled_fates.loc[:, self._fated]
+
+    @property
+    def _progress(self) -> Floats:
+        return self.flow.times if self.flow.progress is None else self.flow.progress
+
+    def _design(self, rows: Ints) -> Design:
+        strata, known = (
+            np.unique(self.data.membership[rows], return_inverse=True)[1],
+            self.data.replicates,
+        )
+        return Design.of(strata, None if known is None else known[rows])
+
+    def _transition(self, j: int) -> pd.DataFrame:
+        (own, following), names = self._steps.stages[j : j + 2], self._outcomes
+        codes, membership = self._kinds.codes, self.data.membership
+        chances = self._steps.back(j, self._marks[following.rows])
+        chances = np.c_[chances, ~chances.any(axis=1)][:, : len(names)]
+        (shares, cells), sources = self._by_label(j, chances), self._kept[own.rows]
+        columns: dict[str, Any] = {"share": shares.ravel(), "cells": cells.repeat(len(names))}
+        columns |= {"lower": 0.0, "upper": 1.0, "scope": PARTICULAR}
+        if (is_labelled := codes[sources] >= 0).any():
+            rows, sources = (
+                np.flatnonzero(np.isin(membership, [j, j + 1]) & (codes >= 0)),
+                sources[is_labelled],
+            )
+            landmarks = self._design(sources), codes[sources], chances[is_labelled]
+            columns |= transition_shares(shares, self._design(rows), codes[rows], landmarks)
+        labels = [self.data.labels[j]], [self.data.labels[j + 1]], self._kinds.categories, names
+        index = pd.MultiIndex.from_product(
+            labels, names=["snapshot", "next_snapshot", "source", "target"]
+        )
+        return pd.DataFrame(columns, index).dropna().reset_index()
 
     @property
     def _outcomes(self) -> pd.Index:

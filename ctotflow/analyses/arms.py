@@ -1,77 +1,147 @@
-"""`ctotflow.compare`: a fit for each condition, in the coordinates that all share."""
+"""The rows of each condition, in the coordinates that all share."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ctotflow.analyses.analysis import Analysis, check_options
-from ctotflow.analyses.conditions import Comparison
-from ctotflow.analyses.controls import control_among
-from ctotflow.errors import InputError, ReliabilityWarning, warn_of
-from ctotflow.reading.extras import label_doubts, labels_of
-from ctotflow.reading.labels import label_for
+from ctotflow.analyses.analysis import check_options
+from ctotflow.analyses.controls import by_dose, control_among
+from ctotflow.analyses.design import Design
+from ctotflow.analyses.lags import Alignment
+from ctotflow.errors import InputError
+from ctotflow.reading.extras import label_column, label_doubts, labels_of
+from ctotflow.reading.labels import holds, label_for
 from ctotflow.reading.observations import Observations, subset
-from ctotflow.reading.remedies import respelling
+from ctotflow.utils.arrays import Ints
 from ctotflow.utils.names import listed
-
-if TYPE_CHECKING:
-    from ctotflow.flow import Flow
 
 MOST_CONDITIONS, FEWEST_ROWS = 12, 10
 
 
-def compared(
-    data: Observations,
-    by: str,
-    reference: str | None,
-    labels: str | None,
-    fit: Callable[[Observations], "Flow"],
-) -> Comparison:
-    with respelling(""):
-        parts, reference = conditions(data, by, reference, labels)
-    # The comparison repeats them, each under its condition's name.
-    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
-        analyses = {name: Analysis(x, fit(x), labels) for name, x in parts.items()}
-        comparison = Comparison.of(data, analyses, reference)
-    comparison.warnings[:0] = [*label_doubts(data, by), *_left_out(data, by, parts)]
-    warn_of(comparison.warnings)
-    return comparison
+class Pair(NamedTuple):
+    """The reference and another condition.
+
+    Attributes:
+        pooled: The place among the pooled points of each row of the alignment's design.
+        labels: The names of the condition's snapshots.
+    """
+
+    alignment: Alignment
+    pooled: Ints
+    labels: list[str]
 
 
-def conditions(
-    data: Observations, by: str, reference: str | None, labels: str | None
-) -> tuple[dict[str, Observations], str]:
-    """The rows of each condition with the reference first, and its name."""
-    check_options(data, labels, None)
-    kinds = labels_of(data, by)
-    if not 2 <= len(names := list(kinds.categories)) <= MOST_CONDITIONS:
-        raise InputError(
-            f"The column {by!r} must hold 2 to {MOST_CONDITIONS} conditions, and has: "
-            f"{listed(names)}. Choose another, or some of them with --only."
-        )
-    parts = {}
-    for name in names:
-        is_own = np.asarray(kinds == name)
-        is_enough = np.bincount(data.membership[is_own], minlength=len(data)) >= FEWEST_ROWS
-        if is_enough.sum() < 2:
+@dataclass(frozen=True, eq=False)
+class Arms:
+    """The conditions, with the reference first.
+
+    Attributes:
+        kinds: The label of each pooled point.
+        members: For each condition, whether each pooled point is fitted with it.
+        is_shared: Whether each belongs to the start that all share.
+    """
+
+    data: Observations
+    by: str
+    kinds: pd.Categorical
+    members: dict[str, np.ndarray]
+    is_shared: np.ndarray
+
+    @classmethod
+    def of(
+        cls, data: Observations, by: str, reference: str | None, baseline: str | None = None
+    ) -> "Arms":
+        check_options(data, None, None)
+        kinds, is_shared = labels_of(data, by), _shared_start(data, by, baseline)
+        names = by_dose(list(kinds[~is_shared].remove_unused_categories().categories))
+        if not 2 <= len(names) <= MOST_CONDITIONS:
             raise InputError(
-                f"The condition {name!r} needs two snapshots of at least {FEWEST_ROWS} rows. Leave "
-                f"it out with --skip, or give a shared start's rows to the conditions."
+                f"The column {by!r} must hold 2 to {MOST_CONDITIONS} conditions, and has: "
+                f"{listed(names)}. Choose another, or some of them with --only."
             )
-        parts[name] = subset(data, is_own & is_enough[data.membership])
-        check_options(parts[name], labels, None)
-    chosen = control_among(names) if reference is None else label_for(reference, names, "condition")
-    return {chosen: parts[chosen]} | parts, chosen
-
-
-def _left_out(data: Observations, by: str, parts: dict[str, Observations]) -> Iterator[str]:
-    unlabelled = np.count_nonzero(labels_of(data, by).codes < 0)
-    if unlabelled:
-        yield f"{unlabelled:,} rows have no {by!r}, and are left out of the comparison."
-    if few := len(data.rows) - unlabelled - sum(len(part.rows) for part in parts.values()):
-        yield (
-            f"{few:,} rows are left out of the comparison, since their condition has under "
-            f"{FEWEST_ROWS} in their snapshot."
+        members = {}
+        for name in names:
+            is_own = np.asarray(kinds == name) | is_shared
+            is_enough = np.bincount(data.membership[is_own], minlength=len(data)) >= FEWEST_ROWS
+            if is_enough.sum() < 2:
+                raise InputError(
+                    f"The condition {name!r} needs two snapshots of at least {FEWEST_ROWS} rows. "
+                    "Leave it out with --skip, or if it is a shared start, name it with --baseline."
+                )
+            members[name] = is_own & is_enough[data.membership]
+        chosen = (
+            control_among(names) if reference is None else label_for(reference, names, "condition")
         )
+        return cls(data, by, kinds, {chosen: members[chosen]} | members, is_shared)
+
+    @property
+    def reference(self) -> str:
+        return next(iter(self.members))
+
+    def parts(self, labels: str | None) -> dict[str, Observations]:
+        """What is fitted for each. Any that cannot give fates of ``labels`` is refused."""
+        parts = {name: subset(self.data, is_own) for name, is_own in self.members.items()}
+        for part in parts.values():
+            check_options(part, labels, None)
+        return parts
+
+    @cached_property
+    def pairs(self) -> dict[str, Pair]:
+        """A shared start is the reference's, since it cannot lag behind itself."""
+        data, found = self.data, {}
+        times, membership, replicates = (
+            data.intervals.mean(axis=1),
+            data.membership,
+            data.replicates,
+        )
+        base, *others = (np.flatnonzero(is_own) for is_own in self.members.values())
+        known, first = np.unique(membership[base], return_inverse=True)
+        for name, rows in zip(list(self.members)[1:], others, strict=True):
+            rows = rows[~self.is_shared[rows]]
+            own, second = np.unique(membership[rows], return_inverse=True)
+            pooled, strata = np.r_[base, rows], np.r_[first, len(known) + second]
+            design = Design.of(strata, None if replicates is None else replicates[pooled])
+            points = data.pooled[pooled] / data.origin.scale
+            alignment = Alignment.of(design, points, times[known], times[own])
+            found[name] = Pair(alignment, pooled, [data.labels[j] for j in own])
+        return found
+
+    def lags(self) -> pd.DataFrame:
+        tables = {name: pair.alignment.table(pair.labels) for name, pair in self.pairs.items()}
+        return pd.concat(tables, names=["condition"]).reset_index(0).reset_index(drop=True)
+
+    @property
+    def warnings(self) -> Iterator[str]:
+        yield from label_doubts(self.data, self.by)
+        is_left = ~np.any(list(self.members.values()), axis=0)
+        if unlabelled := np.count_nonzero(is_bare := is_left & (self.kinds.codes < 0)):
+            is_start = not self.data.membership[is_bare].any()
+            hint = " If they are a shared start, say so with --baseline ''." * is_start
+            lack = f"{unlabelled:,} rows have no {self.by!r}"
+            yield f"{lack}, and are left out of the comparison.{hint}"
+        if few := is_left.sum() - unlabelled:
+            yield (
+                f"{few:,} rows are left out of the comparison, since their condition has under "
+                f"{FEWEST_ROWS} in their snapshot."
+            )
+
+
+def _shared_start(data: Observations, by: str, baseline: str | None) -> np.ndarray:
+    """A value that goes on as a condition shares only its rows from before the others begin."""
+    membership = data.membership
+    if baseline is None:
+        return np.zeros(len(membership), bool)
+    is_own = holds(label_column(data, by), [baseline])[data.rows]
+    first = membership[~is_own & (labels_of(data, by).codes >= 0)].min(initial=len(data))
+    if membership[is_own].max(initial=0) > first:
+        is_own &= membership < first
+    if not is_own.any():
+        raise InputError(
+            f"The baseline {baseline!r} has no rows from before the other conditions begin. Give "
+            "the shared start a value of its own, or leave out --baseline."
+        )
+    return is_own

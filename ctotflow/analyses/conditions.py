@@ -1,40 +1,51 @@
-"""Conditions beside a reference: how far each lags, and which fates it takes."""
+"""Conditions beside a reference: how far each lags, which fates it takes, which genes differ."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
 
-from ctotflow.analyses.analysis import Analysis
+from ctotflow.analyses import genes as gene_tables
+from ctotflow.analyses.analysis import GENE_CELLS, Analysis
+from ctotflow.analyses.arms import Arms
+from ctotflow.analyses.design import Design
+from ctotflow.analyses.differences import differences
+from ctotflow.analyses.lags import Alignment
+from ctotflow.analyses.shares import fate_shares
 from ctotflow.auto.inference import TimeInference
-from ctotflow.clouds.sampling import random_rows
-from ctotflow.reading.extras import row_names
+from ctotflow.clouds.sampling import fair_rows, random_rows
+from ctotflow.errors import InputError
+from ctotflow.reading import extras
 from ctotflow.reading.observations import Observations
 from ctotflow.snapshots import Snapshots, by_snapshot
-from ctotflow.utils.arrays import Floats
+from ctotflow.utils.arrays import Floats, Ints
 
-RESAMPLES, ENDS = 400, (0.025, 0.975)
-# A snapshot counts for the whole lag if its state lies within this share of a step of the clock's.
-OVERHANG = 0.15
-WHOLE = "all"
+# Of the length of the reference's course, the furthest that a condition may lie from it.
+FURTHEST = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The result of `ctotflow.compare`. Intervals hold 95%, and treat cells as independent.
+    """The result of `ctotflow.compare`.
+
+    Intervals hold 95%. Each table's ``scope`` says whether they allow for other replicates, or
+    describe these samples only.
 
     Attributes:
         reference: The condition that the others are compared with.
         analyses: The `Analysis` of each condition's own fit.
-        lags: How far each is behind the reference, for each ``snapshot`` and for ``"all"``.
+        lags: How far each is behind the reference, for each ``snapshot`` and for ``"all"``, or the
+            ``reason`` why that cannot be read. The row ``"all"`` also has its ``pace``.
         fate_shares: The share of each one's first snapshot that takes each fate, and its
             ``difference`` from the reference's. None without labels.
         cells: Each cell's ``condition``, the ``inferred_time`` of its own fit, and its
             ``reference_progress``.
         warnings: Those of the fits, and of the comparison.
+
+    Its other fields are internal.
     """
 
     reference: str
@@ -43,132 +54,153 @@ class Comparison:
     fate_shares: pd.DataFrame | None
     cells: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
+    arms: Arms | None = field(default=None, repr=False)
+    replicate_shares: pd.DataFrame | None = field(default=None, repr=False)
+    layer: str | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, data: Observations, analyses: dict[str, Analysis], reference: str) -> "Comparison":
-        rng, base = np.random.default_rng(0), analyses[reference].data
-        others = {name: each.data for name, each in analyses.items() if name != reference}
-        progress = _read_by(base, others)
-        progress[reference] = progress.pop(None)
-        clock = _resampled_means(base, progress[reference], rng)
-        lags = pd.concat(
-            _lags(base, clock, part, _resampled_means(part, progress[name], rng), name)
-            for name, part in others.items()
-        )
-        names = row_names(data)
-        cells = pd.concat(
-            pd.DataFrame(
-                {
-                    "condition": name,
-                    "inferred_time": each.flow.times,
-                    "reference_progress": progress[name],
-                },
-                each.data.rows,
+    def of(cls, arms: Arms, analyses: dict[str, Analysis], layer: str | None) -> "Comparison":
+        lags, has_fates = arms.lags(), analyses[arms.reference].kinds is not None
+        shares, each = _fate_shares(arms, analyses) if has_fates else (None, None)
+        cautions = [*arms.warnings, *_of_fits(arms.data, analyses), *_of_lags(arms, lags)]
+        cells = _cells(arms, analyses)
+        return cls(arms.reference, analyses, lags, shares, cells, cautions, arms, each, layer)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """For each condition, all genes by how their course differs from the reference's."""
+        assert self.arms is not None
+        genes, tables = self._genes, []
+        for name, (alignment, pooled, labels) in self.arms.pairs.items():
+            if columns := differences(alignment, *self._samples(alignment, pooled), labels):
+                table = gene_tables.named(genes, slice(None), {"condition": name}, columns)
+                tables.append(table.sort_values("score", ascending=False, kind="stable"))
+        empty = pd.DataFrame(columns=["condition", "gene", "score", "difference"])
+        return pd.concat(tables, ignore_index=True) if tables else empty
+
+    # What follows is internal.
+
+    def courses(self, genes: Sequence[str]) -> pd.DataFrame:
+        """Each sample's ``mean`` of these genes, at its snapshot's ``progress``."""
+        assert self.arms is not None
+        places, tables = gene_tables.places_of(self._genes, genes), list[pd.DataFrame]()
+        for name, (alignment, pooled, _) in self.arms.pairs.items():
+            design, values = self._samples(alignment, pooled)
+            is_own = design.strata >= len(alignment.known)
+            columns = {
+                "condition": np.where(is_own, name, self.reference),
+                "replicate": design.names,
+                "progress": alignment.progress[design.strata],
+            }
+            is_drawn = is_own | (not tables)
+            columns = {key: x[is_drawn].repeat(len(places)) for key, x in columns.items()}
+            columns["mean"] = design.means(values[:, places])[is_drawn].ravel()
+            tables.append(
+                gene_tables.named(self._genes, np.tile(places, is_drawn.sum()), {}, columns)
             )
-            for name, each in analyses.items()
-        ).reindex(range(len(names)))
-        has_fates = analyses[reference].kinds is not None
-        shares = _fate_shares(analyses, reference, rng) if has_fates else None
-        cautions = [*_cautions(data, analyses, lags)]
-        return cls(
-            reference,
-            analyses,
-            lags.reset_index(drop=True),
-            shares,
-            cells.set_axis(names),
-            cautions,
+        return pd.concat(tables)
+
+    @cached_property
+    def replicate_lags(self) -> pd.DataFrame:
+        assert self.arms is not None
+        tables = []
+        for name, pair in self.arms.pairs.items():
+            own = pair.alignment.of_replicates()
+            tables.append(own.assign(condition=np.where(own["is_reference"], self.reference, name)))
+        return pd.concat(tables).drop_duplicates(["condition", "replicate", "time"])
+
+    @property
+    def _genes(self) -> extras.Expression:
+        if self.expression is None:
+            raise InputError("The AnnData has no X. Name a layer of genes, as genes='counts'.")
+        return self.expression
+
+    def _samples(self, alignment: Alignment, pooled: Ints) -> tuple[Design, Any]:
+        """The design and the values of those of a pair's cells whose genes were read."""
+        is_read, design = np.isin(pooled, self._genes.rows), alignment.design
+        values = self._genes.values[self._genes.rows.searchsorted(pooled[is_read])]
+        return replace(design, samples=design.samples[is_read]), values
+
+    @cached_property
+    def expression(self) -> extras.Expression | None:
+        """The genes of some cells of every sample."""
+        assert self.arms is not None
+        share = GENE_CELLS // len(self.arms.pairs)
+        chosen = [
+            pooled[fair_rows(alignment.design.samples, max(share, len(alignment.design.strata)))]
+            for alignment, pooled, _ in self.arms.pairs.values()
+        ]
+        return extras.expression_of(self.arms.data, np.unique(np.concatenate(chosen)), self.layer)
+
+
+def _cells(arms: Arms, analyses: dict[str, Analysis]) -> pd.DataFrame:
+    """A shared start has the times of the reference's fit."""
+    base, names = analyses[arms.reference].data, extras.row_names(arms.data)
+    progress = _read_by(base, {name: each.data for name, each in analyses.items()})
+    columns = [
+        pd.DataFrame(
+            {"inferred_time": each.flow.times, "reference_progress": progress[name]}, each.data.rows
         )
+        for name, each in analyses.items()
+    ]
+    cells = pd.concat(columns)
+    cells = cells[~cells.index.duplicated()]
+    cells.insert(0, "condition", pd.Series(np.asarray(arms.kinds), arms.data.rows))
+    return cells.reindex(range(len(names))).set_axis(names)
 
 
-def _read_by(base: Observations, others: dict[str, Observations]) -> dict[str | None, Floats]:
-    """Everyone's progress on the reference's clock, and under None the reference's own.
+def _read_by(base: Observations, parts: dict[str, Observations]) -> dict[str, Floats]:
+    """Everyone's progress on the clock of the reference, which is one of the ``parts``.
 
     Each half of the reference makes a clock for the other half. A cell that helped to make its own
     clock would seem further from the middle than a stranger does.
     """
-    order, is_odd = (
-        random_rows(base.membership, len(base) * len(base.rows)),
-        np.zeros(len(base.rows), bool),
-    )
-    is_odd[order[::2]] = True
-    points: dict[str | None, Floats] = {
-        None: base.pooled,
-        **{n: x.pooled for n, x in others.items()},
-    }
-    found = {name: np.zeros(len(x)) for name, x in points.items()}
+    is_odd = np.zeros(len(base.rows), bool)
+    is_odd[random_rows(base.membership, len(base) * len(base.rows))[::2]] = True
+    found = {name: np.zeros(len(part.rows)) for name, part in parts.items()}
     for half in (is_odd, ~is_odd):
         clouds = by_snapshot(base, base.pooled / base.origin.scale), by_snapshot(base, half)
         inference = TimeInference(
             Snapshots([x[own] for x, own in zip(*clouds, strict=True)], base.intervals)
         )
-        for name, x in points.items():
-            values = inference.progress_clock(inference.frame.to_model(x / base.origin.scale))
-            found[name] += values * (~half if name is None else 0.5)
+        for name, part in parts.items():
+            x = inference.frame.to_model(part.pooled / base.origin.scale)
+            found[name] += inference.progress_clock(x) * (~half if part is base else 0.5)
     return found
 
 
-def _resampled(values: Floats, rng: np.random.Generator) -> Floats:
-    """The mean of the rows, and then those of resamples."""
-    draws = (values[rng.integers(len(values), size=len(values))] for _ in range(RESAMPLES))
-    return np.array([values.mean(axis=0), *(draw.mean(axis=0) for draw in draws)])
-
-
-def _resampled_means(data: Observations, values: Floats, rng: np.random.Generator) -> Floats:
-    return np.column_stack([_resampled(part, rng) for part in by_snapshot(data, values)])
-
-
-def _lags(
-    base: Observations, clock: Floats, data: Observations, means: Floats, name: str
-) -> pd.DataFrame:
-    """Each snapshot's time, less that at which the reference had its mean progress."""
-    known, times = base.intervals.mean(axis=1), data.intervals.mean(axis=1)
-    # Progress must rise, if it is to be turned back into time.
-    rising = np.maximum.accumulate(clock, axis=1) + 1e-9 * (known - known[0])
-    pairs = zip(rising, means, strict=True)
-    lags = times - np.array([make_interp_spline(own, known, k=1)(mean) for own, mean in pairs])
-    margins = OVERHANG * np.diff(known)[[0, -1]]
-    states = times - np.median(lags[0])
-    is_read = (known[0] - margins[0] <= states) & (states <= known[-1] + margins[1])
-    is_read &= np.abs(lags[0]) <= np.ptp(known)
-    lags[:, ~is_read] = np.nan
-    whole = lags[:, is_read].mean(axis=1) if is_read.any() else lags[:, 0]
-    return _summary(np.c_[whole, lags], "lag", condition=name, snapshot=[WHOLE, *data.labels])
-
-
-def _fate_shares(
-    analyses: dict[str, Analysis], reference: str, rng: np.random.Generator
-) -> pd.DataFrame:
-    """Both the first snapshot and the last are resampled, since the last sets the shares."""
+def _fate_shares(arms: Arms, analyses: dict[str, Analysis]) -> tuple[pd.DataFrame, pd.DataFrame]:
     fates = list(dict.fromkeys(fate for each in analyses.values() for fate in each.pooled_fates))
-    draws = {}
-    for name, each in analyses.items():
-        chances = each.pooled_fates.reindex(columns=fates, fill_value=0).to_numpy()
-        parts = by_snapshot(each.data, chances)
-        first, last = _resampled(parts[0], rng), _resampled(parts[-1], rng)
-        draws[name] = (first + last - last[0]).clip(0, 1)
-    tables = [
-        _summary(own, "share", condition=name, fate=fates).join(
-            _summary(own - draws[reference], "difference").rename(
-                columns={end: f"difference_{end}" for end in ("lower", "upper")}
-            )
-        )
-        for name, own in draws.items()
-    ]
-    return pd.concat(tables, ignore_index=True)
+
+    def at(end: int) -> tuple[Design, Floats]:
+        rows, chances = [], []
+        for each in analyses.values():
+            own = each.pooled_fates.reindex(columns=fates, fill_value=0).to_numpy()
+            chances.append(by_snapshot(each.data, own)[end])
+            rows.append(by_snapshot(each.data, each.data.rows)[end])
+        strata: Ints = np.repeat(range(len(rows)), list(map(len, rows)))
+        known = arms.data.parsed.replicates
+        replicates = None if known is None else known[np.concatenate(rows)]
+        return Design.of(strata, replicates), np.concatenate(chances)
+
+    return fate_shares([at(0), at(-1)], list(analyses), fates)
 
 
-def _summary(draws: Floats, measure: str, **names: Any) -> pd.DataFrame:
-    lower, upper = np.quantile(draws[1:], ENDS, axis=0)
-    return pd.DataFrame({**names, measure: draws[0], "lower": lower, "upper": upper})
-
-
-def _cautions(
-    data: Observations, analyses: dict[str, Analysis], lags: pd.DataFrame
-) -> Iterator[str]:
+def _of_fits(data: Observations, analyses: dict[str, Analysis]) -> Iterator[str]:
     for name, each in analyses.items():
         own = [*each.flow.diagnostics.get("warnings", []), *each.cautions]
         yield from (f"In {name!r}: {text}" for text in own if text not in data.origin.warnings)
         if each.kinds is not None and each.data.labels[-1] != data.labels[-1]:
             yield f"{name!r} ends at {each.data.labels[-1]!r}, so its fates are those of that time."
-    for name in lags.query("snapshot == @WHOLE and lag.isna()", engine="python")["condition"]:
-        yield f"The states of {name!r} lie beyond the reference's, so its lag cannot be read."
+
+
+def _of_lags(arms: Arms, lags: pd.DataFrame) -> Iterator[str]:
+    for row in lags.drop_duplicates("condition").itertuples():
+        alignment = arms.pairs[row.condition].alignment
+        if np.isnan(row.lag):
+            yield f"The lag of {row.condition!r} cannot be read: {row.reason}."
+        elif max(each.distance for each in alignment.readings if not each.reason) > FURTHEST:
+            yield (
+                f"{row.condition!r} lies far from the reference's course, by another fate or a "
+                "batch effect. So its lag is not simply a delay."
+            )

@@ -1,4 +1,4 @@
-"""Telling the control from the names of the conditions."""
+"""Telling the control, and the order of doses, from the names of the conditions."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -16,6 +16,10 @@ UNTREATED = (
 BLANK = r"none|null|nil|n/?a|-|–|no([\s_-].+)?|false|neg(ative)?|nt|ut|con|normal|water|blank"
 WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])")
 NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
+DOSE = re.compile(
+    r"(\d*[.,]?\d+(?:e[-+]?\d+)?)[\s_-]*(?:([pnuµμmk]?)(?:M|g|l|Gy|U)(?![a-z]))?", re.I
+)
+PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3}
 
 
 def control_among(names: Sequence[str]) -> str:
@@ -38,6 +42,25 @@ def control_among(names: Sequence[str]) -> str:
             "condition to compare with, as --reference VALUE."
         )
     return found[0]
+
+
+def by_dose(names: list[str]) -> list[str]:
+    """Names that differ only in a dose change places, so that it rises. The others keep theirs.
+
+    >>> by_dose(["1 µM", "10 nM", "DMSO", "100 nM"])
+    ['10 nM', '100 nM', 'DMSO', '1 µM']
+    """
+    series: dict[str, list[tuple[float, int]]] = {}
+    for place, name in enumerate(names):
+        if doses := list(DOSE.finditer(name)):
+            dose = max(reversed(doses), key=lambda match: match[2] is not None)
+            size = float(dose[1].replace(",", ".")) * PREFIXES.get((dose[2] or "").casefold(), 1)
+            series.setdefault(name[: dose.start()], []).append((size, place))
+    ordered = list(names)
+    for own in series.values():
+        for (_, place), (_, source) in zip(own, sorted(own), strict=True):
+            ordered[place] = names[source]
+    return ordered
 
 
 def _spells(pattern: str, name: str) -> bool:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import ndtri
 
 from ctotflow.errors import InputError
 from ctotflow.reading.extras import Expression
@@ -15,9 +14,6 @@ from ctotflow.utils.names import find, listed
 
 # Cells of like time are a snapshot's, in up to this many bins, which hold at least so many.
 MOST_BINS, FEWEST_PER_BIN = 10, 40
-# The kernel of a trend, as a share of the span. It is read where this many cells count.
-TREND_TIMES, TREND_WIDTH, FEWEST_CELLS = 25, 0.1, 8
-BAND = float(ndtri(0.975))
 TINY = 1e-9
 
 
@@ -43,7 +39,7 @@ def drivers(
         early = np.flatnonzero(labels != fate)
         before = _within(x[early], fates.to_numpy()[early, k : k + 1], bins[early])[0][:, 0]
         own = {"score": scores[:, k], "difference": slopes[:, k], "score_before": before}
-        table = _named(expression, slice(None), {"fate": fate}, own | shared)
+        table = named(expression, slice(None), {"fate": fate}, own | shared)
         parts.append(table.sort_values("score", ascending=False, kind="stable"))
     return pd.concat(parts, ignore_index=True)
 
@@ -56,36 +52,11 @@ def _within(x: Any, y: Floats, bins: Ints) -> tuple[Floats, Floats]:
     members, sizes = sparse.csr_array((np.ones(len(y)), (bins, range(len(y))))), np.bincount(bins)
     y = y - (members @ y / sizes[:, None])[bins]
     totals = np.asarray((x * x).sum(axis=0)).ravel()
-    squares = totals - (_dense(members @ x) ** 2 / sizes[:, None]).sum(axis=0)
+    squares = totals - (dense(members @ x) ** 2 / sizes[:, None]).sum(axis=0)
     # What is left of a gene that is constant within bins is rounding.
     squares = np.where(squares > TINY * totals, squares, np.inf)
     products, spreads = x.T @ y, (y**2).sum(axis=0) + TINY
     return products / np.sqrt(np.outer(squares, spreads)), products / spreads
-
-
-def trends(
-    expression: Expression, genes: Ints, fates: pd.DataFrame, weights: Floats, times: Floats
-) -> pd.DataFrame:
-    """Local lines through the cells, each of which counts by its chance of the fate."""
-    x, parts = _dense(expression.values[:, genes]), []
-    for fate, chances in fates.items():
-        for time in np.linspace(times.min(), times.max(), TREND_TIMES):
-            lags = (times - time) / (TREND_WIDTH * np.ptp(times))
-            kernel = np.exp(-(lags**2) / 2) * chances.to_numpy()
-            if kernel.sum() < FEWEST_CELLS:
-                continue
-            kernel *= weights / (kernel @ weights)
-            offsets = lags - kernel @ lags
-            # The 1 damps the slope where cells lie at one time, and cannot show any.
-            tilts = kernel * offsets / (kernel @ offsets**2 + TREND_WIDTH)
-            influence = kernel - (kernel @ lags) * tilts
-            mean, residuals = influence @ x, x - kernel @ x - np.outer(offsets, tilts @ x)
-            band = BAND * np.sqrt(influence**2 @ residuals**2)
-            values = {"time": time, "mean": mean, "lower": mean - band, "upper": mean + band}
-            parts.append(_named(expression, genes, {"fate": fate}, values))
-    if not parts:
-        return pd.DataFrame(columns=["fate", "gene", "time", "mean", "lower", "upper"])
-    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
 
 def loadings(expression: Expression, genes: Ints, points: Floats) -> Floats:
@@ -93,7 +64,7 @@ def loadings(expression: Expression, genes: Ints, points: Floats) -> Floats:
 
     For principal components of the same values, these are the PCA's own loadings.
     """
-    x = _dense(expression.values[:, genes])
+    x = dense(expression.values[:, genes])
     return np.linalg.lstsq(points - points.mean(axis=0), x - x.mean(axis=0))[0]
 
 
@@ -110,12 +81,12 @@ def places_of(expression: Expression, names: Sequence[str]) -> Ints:
     return np.array([places[name] for name in found], int)
 
 
-def _named(
+def named(
     expression: Expression, genes: Ints | slice, first: dict[str, Any], values: dict[str, Any]
 ) -> pd.DataFrame:
     symbols = {} if expression.symbols is None else {"symbol": expression.symbols[genes]}
     return pd.DataFrame({**first, "gene": expression.genes[genes], **values, **symbols})
 
 
-def _dense(values: Any) -> Floats:
+def dense(values: Any) -> Floats:
     return values.toarray() if sparse.issparse(values) else values

@@ -30,6 +30,8 @@ from ctotflow.report.annotate import summary
 from ctotflow.report.copies import annotate_copy, prepare_copy
 from ctotflow.utils.files import write_json
 
+NAMED_FILES = 4
+
 
 def times(
     files: list[Path],
@@ -60,6 +62,11 @@ def fit(
         from ctotflow.report.page import write_report
 
         data, title = draft.data, ", ".join(file.name for file in files)
+        title = (
+            title
+            if len(files) <= NAMED_FILES
+            else f"{files[0].name} and {len(files) - 1} more files"
+        )
         flow = ct.fit(data, **training)
         if "goodness_of_fit" not in flow.diagnostics and flow.landmarks:
             with draft.attempt("the goodness of fit"):
@@ -69,13 +76,13 @@ def fit(
         draft.write(MODEL, flow.save)
         analysis, comparison = questions.analyse(draft, flow), questions.compare(draft, training)
         draft.write(REPORT, write_report, analysis, comparison, title)
+        questions.draw(draft, analysis, comparison)
         _write_times(draft, flow, analysis)
         if (goodness := flow.diagnostics.get("goodness_of_fit")) is not None:
             print(f"The paths explain {max(goodness, 0):.0%} of the change between snapshots.")
         if (doubt := flow.diagnostics.get("path_doubt")) is not None:
             print(f"Equally good fits differ by {doubt:.0%} of the way.")
-        lags = verdict.of_lags(comparison, data.parsed.schedule.unit) if comparison else ()
-        for finding in (*verdict.of_growth(flow.diagnostics), *lags):
+        for finding in verdict.findings(analysis, comparison):
             print(finding)
 
 
@@ -106,13 +113,14 @@ def _drafted(
     folder = (out or Path(f"{stem(files[0].absolute().name)}_ctotflow")).expanduser()
     copies = _copies(files, folder)
     names = [*names, *copies, SUMMARY]
+    inputs = pairs.inputs(files, options)
     recover(folder)
-    check_free(folder, names, files, overwrite)
+    check_free(folder, names, inputs, overwrite)
     data = Observations(parse(files, Options(**pairs.reading(options))))
     announce(data, None)
     names += further(data)
     with locked(folder) as place:
-        check_free(folder, names, files, overwrite)
+        check_free(folder, names, inputs, overwrite)
         slices = data.parsed.slices
         draft = Draft(place, data, {name: slices[i] for name, i in copies.items()})
         for name, i in copies.items():

@@ -20,7 +20,7 @@ def check(
 ) -> None:
     training, files = pairs.training(settings, options), [file.expanduser() for file in files]
     places = [out.expanduser()] if out else []
-    claim(places, files, overwrite)
+    claim(places, pairs.inputs(files, options), overwrite)
     data = Observations(parse(files, Options(**pairs.reading(options))))
     announce(data, None)
     table = ct.check(data, **training)

@@ -21,9 +21,11 @@ TIMES, SUMMARY, MODEL, REPORT = "times.csv", "summary.json", "model.npz", "repor
 FATES, TRANSITIONS, ANCESTORS = "fates.csv", "transitions.csv", "ancestors.csv"
 DRIVERS, TRENDS = "drivers.csv", "trends.csv"
 LAGS, FATE_SHARES, CONDITIONS = "lags.csv", "fate_shares.csv", "conditions.csv"
-TABLES = (TIMES, FATES, TRANSITIONS, ANCESTORS, DRIVERS, TRENDS, LAGS, FATE_SHARES, CONDITIONS)
-# Annotated copies, and the models of conditions.
-NAMED = re.compile(r"annotated[^/\\]*\.(h5ad|zarr)|model_[\w-]+\.npz")
+MODULES, DIFFERENCES = "modules.csv", "differences.csv"
+OF_FATES = (FATES, TRANSITIONS, ANCESTORS, DRIVERS, TRENDS, MODULES)
+TABLES = (TIMES, *OF_FATES, LAGS, FATE_SHARES, CONDITIONS, DIFFERENCES)
+# Annotated copies, the models of conditions, and figures.
+NAMED = re.compile(r"annotated[^/\\]*\.(h5ad|zarr)|model_[\w-]+\.npz|figure_\w+\.(pdf|png|svg)")
 WORK = ".ctotflow"
 
 

@@ -40,6 +40,7 @@ def add_commands(commands: Any) -> None:
     sample = command("sample", "sample", "write a sample file to try", "cells.csv")
     sample.add_argument("out", type=Path, metavar="FILE", help="the file to write")
     sample.add_argument("--worm", action="store_true", help="download real cells, as an h5ad")
+    sample.add_argument("--study", action="store_true", help="a folder of replicates in two arms")
 
 
 def with_one_cofactor_each(arguments: Sequence[str]) -> list[str]:
@@ -58,7 +59,7 @@ def with_one_cofactor_each(arguments: Sequence[str]) -> list[str]:
 def _add_questions(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("biology").add_argument
     add("--fates", metavar="COLUMN", help="cell types, for fates, transitions, drivers and trends")
-    add("--genes", metavar="LAYER", help="where drivers are sought; by default, as fitted, or X")
+    add("--genes", metavar="LAYER", help="where genes are sought; by default, as fitted, or X")
     add("--embedding", metavar="KEY", help="what the report draws on; by default, a UMAP if any")
     add("--by", metavar="COLUMN", help="also fit each of these conditions, and compare them")
     add(
@@ -66,6 +67,8 @@ def _add_questions(parser: argparse.ArgumentParser) -> None:
         metavar="VALUE",
         help="the condition to compare with, unless one is a control",
     )
+    add("--baseline", metavar="VALUE", help="a value of --by whose rows start every condition")
+    add("--figures", metavar="FORMAT", help="also save each panel of the report: pdf, svg or png")
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
@@ -77,6 +80,9 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--map", dest="mapping", metavar="LABEL=TIME", help="such as early=0 late=2-4", **MANY)
     add("--bins", type=int, metavar="N", help="group a continuous time into N snapshots")
     add("--day-first", action=argparse.BooleanOptionalAction, help="how to read 01/02/2024")
+    add = parser.add_argument_group("design of the experiment").add_argument
+    add("--samples", type=Path, metavar="SHEET", help="a table with a row for each input file")
+    add("--replicate", metavar="COLUMN", help="the animal, donor, line or dish of each row")
     add = parser.add_argument_group("rows").add_argument
     add("--only", metavar="COLUMN=VALUE", help="use only the rows with such values", **MANY)
     add("--skip", metavar="COLUMN=VALUE", help="leave out the rows with such values", **MANY)

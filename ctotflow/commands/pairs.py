@@ -1,6 +1,7 @@
 """Options that are typed as NAME=VALUE."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -22,6 +23,11 @@ def reading(options: dict[str, Any]) -> dict[str, Any]:
     mapping, masses = _pairs("--map", options.get("mapping", ())), options.get("masses")
     parsed = {"mapping": mapping, "masses": masses and _masses(masses)}
     return options | conditions | parsed | {"cofactor": _cofactor(options.get("cofactor", ()))}
+
+
+def inputs(files: list[Path], options: dict[str, Any]) -> list[Path]:
+    """All that is read, and so must never be replaced."""
+    return [*files, options["samples"].expanduser()] if "samples" in options else files
 
 
 def _cofactor(items: Sequence[str]) -> Any:

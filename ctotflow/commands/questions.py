@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,12 +17,13 @@ from ctotflow.errors import InputError
 from ctotflow.reading.extras import embeddings_of
 from ctotflow.reading.observations import Observations
 from ctotflow.reading.table import beside
+from ctotflow.utils.checks import FIGURE_FORMATS, check_choice
 
 if TYPE_CHECKING:
     from ctotflow.analyses.conditions import Comparison
     from ctotflow.flow import Flow
 
-DECIMALS, LONGEST_NAME = 6, 60
+DECIMALS, LONGEST_NAME, FIGURE_DPI = 6, 60, 300
 
 
 @dataclass(frozen=True)
@@ -31,32 +33,35 @@ class Questions:
     embedding: str | None = None
     by: str | None = None
     reference: str | None = None
+    baseline: str | None = None
+    figures: str | None = None
 
     def __post_init__(self) -> None:
-        for option, needed in (("reference", "by"), ("genes", "fates")):
-            if getattr(self, option) is not None and getattr(self, needed) is None:
-                raise InputError(f"--{option} needs --{needed}. Add that, or leave it out.")
+        for option in ("reference", "baseline"):
+            if getattr(self, option) is not None and self.by is None:
+                raise InputError(f"--{option} needs --by. Add that, or leave it out.")
+        if self.genes is not None and self.fates is None and self.by is None:
+            raise InputError("--genes needs --fates or --by. Add one, or leave it out.")
+        if self.figures is not None:
+            check_choice("format of figures", self.figures, FIGURE_FORMATS)
 
     def files(self, data: Observations) -> list[str]:
         """Those that will be written. What these data cannot answer is refused."""
         check_options(data, self.fates, self.genes)
         embeddings_of(data, self.embedding)
-        names = []
-        if self.fates is not None:
-            names += [
-                folder.FATES,
-                folder.TRANSITIONS,
-                folder.ANCESTORS,
-                folder.DRIVERS,
-                folder.TRENDS,
-            ]
+        names = [*folder.OF_FATES] * (self.fates is not None)
         if self.by is not None:
-            from ctotflow.analyses.arms import conditions
+            from ctotflow.analyses.arms import Arms
 
-            parts, reference = conditions(data, self.by, self.reference, self.fates)
-            print(f"Conditions are compared with {reference!r}. --reference chooses another.")
-            names += [folder.LAGS, folder.CONDITIONS, *_model_files(parts)]
+            arms = Arms.of(data, self.by, self.reference, self.baseline)
+            parts = arms.parts(self.fates)
+            print(f"Conditions are compared with {arms.reference!r}. --reference chooses another.")
+            names += [folder.LAGS, folder.CONDITIONS, folder.DIFFERENCES, *_model_files(parts)]
             names += [folder.FATE_SHARES] * (self.fates is not None)
+        if self.figures is not None:
+            from ctotflow.report.panels.catalogue import NAMES
+
+            names += [self._figure_file(name) for name in NAMES]
         return names
 
     def analyse(self, draft: Draft, flow: "Flow") -> Analysis:
@@ -79,7 +84,10 @@ class Questions:
                 print("No drivers are sought: the file has no genes, or all cells have one fate.")
         if folder.DRIVERS in draft.written:
             _write(draft, folder.TRENDS, analysis.trends)
-        if folder.TRENDS not in draft.written:
+        with draft.attempt(folder.MODULES):
+            if not {folder.DRIVERS, folder.TRENDS} & set(draft.failures) and analysis.expression:
+                _write(draft, folder.MODULES, lambda: analysis.modules.round(DECIMALS))
+        if folder.MODULES not in draft.written:
             analysis.expression = None
         return analysis
 
@@ -87,7 +95,15 @@ class Questions:
         if self.by is None:
             return None
         with draft.attempt(folder.LAGS):
-            found = ct.compare(draft.data, self.by, self.reference, self.fates, **training)
+            found = ct.compare(
+                draft.data,
+                self.by,
+                self.reference,
+                self.fates,
+                baseline=self.baseline,
+                genes=self.genes,
+                **training,
+            )
             _write(draft, folder.LAGS, lambda: found.lags)
             _write(draft, folder.CONDITIONS, lambda: _with_names(found.cells))
             if found.fate_shares is not None:
@@ -96,8 +112,24 @@ class Questions:
                 _model_files(found.analyses), found.analyses.values(), strict=True
             ):
                 draft.write(name, each.flow.save)
+            with draft.attempt(folder.DIFFERENCES):
+                if found.expression is not None:
+                    _write(draft, folder.DIFFERENCES, lambda: found.differences)
+            if folder.DIFFERENCES not in draft.written:
+                vars(found)["expression"] = None
             return found
         return None
+
+    def draw(self, draft: Draft, analysis: Analysis, comparison: "Comparison | None") -> None:
+        if self.figures is None:
+            return
+        from ctotflow.report.panels.catalogue import panels
+
+        for name, panel in panels(analysis, comparison).items():
+            draft.write(self._figure_file(name), _save, panel)
+
+    def _figure_file(self, panel: str) -> str:
+        return f"figure_{panel}.{self.figures}"
 
 
 QUESTIONS = [field.name for field in fields(Questions)]
@@ -105,6 +137,12 @@ QUESTIONS = [field.name for field in fields(Questions)]
 
 def _write(draft: Draft, name: str, table: Callable[[], pd.DataFrame]) -> None:
     draft.write(name, lambda path: write_csv(path, table()))
+
+
+def _save(path: Path, panel: Callable[[], Any]) -> None:
+    from ctotflow.report.figures import write_figure
+
+    write_figure(panel(), path, FIGURE_DPI)
 
 
 def _with_names(table: pd.DataFrame) -> pd.DataFrame:

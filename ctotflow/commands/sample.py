@@ -1,22 +1,52 @@
 """``ctotflow sample``: a file to try."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ctotflow.commands.outputs import claim, write_csv
+from ctotflow.datasets import designs
 from ctotflow.datasets.harvests import worm_cells
 from ctotflow.datasets.shapes import Fork
 from ctotflow.errors import InputError
 from ctotflow.utils.files import drafting
 
 CELLS, DAYS, SPREAD = 1_800, 6, 0.1
+SHEET = "samples.csv"
 
 
-def sample(out: Path, overwrite: bool = False, worm: bool = False) -> None:
+def sample(out: Path, overwrite: bool = False, worm: bool = False, study: bool = False) -> None:
+    if worm and study:
+        raise InputError("Choose one of --worm and --study.")
+    if study:
+        _study(out, overwrite)
+        return
     claim([out], [], overwrite)
     (_worm if worm else _fork)(out)
+
+
+def _study(folder: Path, overwrite: bool) -> None:
+    """The drug is half a day late, sends fewer cells to A, and changes the first eight genes."""
+    cells = designs.study(0, lines=4, lag=0.5, share=0.25, offset=0.1, depths=(100, 200))
+    genes = designs.with_genes(cells, 0, effect=1, count=300, planted=8)
+    genes.obs = genes.obs[["cell_type"]]
+    samples = cells.groupby(["arm", "line", "day"]).indices
+    files = {f"{line}_day{day}.h5ad": (arm, line, day) for arm, line, day in samples}
+    claim([folder / name for name in (*files, SHEET)], [], overwrite)
+    for name, sample in files.items():
+        _write_cells(genes[samples[sample]].copy(), folder / name)
+    sheet = pd.DataFrame(files.values(), files, ["arm", "line", "day"])
+    write_csv(folder / SHEET, sheet.reset_index(names="file"))
+    print(f"Wrote {len(files)} generated samples and {SHEET} to {folder}.")
+
+
+def _write_cells(cells: Any, path: Path) -> None:
+    import anndata
+
+    with drafting(path) as draft, anndata.settings.override(allow_write_nullable_strings=True):
+        cells.write_h5ad(draft, compression="gzip")
 
 
 def _worm(out: Path) -> None:
@@ -25,8 +55,7 @@ def _worm(out: Path) -> None:
     if out.suffix != ".h5ad":
         raise InputError(f"The worm's cells are an AnnData. Name a file such as {out.stem}.h5ad.")
     counts, cells, genes = worm_cells()
-    with drafting(out) as draft, anndata.settings.override(allow_write_nullable_strings=True):
-        anndata.AnnData(counts, cells, genes).write_h5ad(draft, compression="gzip")
+    _write_cells(anndata.AnnData(counts, cells, genes), out)
     print(f"Wrote {len(cells):,} neurons of the worm's embryo (Packer et al. 2019) to {out}.")
 
 

@@ -63,7 +63,8 @@ def at_hand(settings: Mapping[str, Any], load: Callable[[], Benchmark]) -> Editi
             return found and archive(found[1], len(found[0]))
         if loader == "own_file":
             paths = paths_of(settings)
-            digest, names = checksum(paths), ", ".join(Path(path).name for path in paths)
+            digest = checksum(paths, settings.get("samples"))
+            names = ", ".join(Path(path).name for path in paths)
             return Edition(digest, f"The data are {names}, with the SHA-256 {digest[:10]}….")
     except (OSError, InputError):
         return None

@@ -39,14 +39,14 @@ def own_file(
         data = Observations(parsed.only(~np.isin(parsed.rows, np.concatenate(held_out))))
     announce(data, "dataset.")
     tests = [coordinates_of(data, rows).astype(float) for rows in held_out]
-    source = {"file": ", ".join(paths), "sha256": checksum(paths)}
+    source = {"file": ", ".join(paths), "sha256": checksum(paths, options.get("samples"))}
     return Benchmark(data, GroundTruth(tests, np.empty(0)), source)
 
 
-def checksum(paths: list[str]) -> str:
+def checksum(paths: list[str], sheet: str | None) -> str:
     """The SHA-256 of the files' bytes in turn. A zarr store counts as its files."""
     digest = hashlib.sha256()
-    for path in (Path(path).expanduser() for path in paths):
+    for path in (Path(path).expanduser() for path in [*paths, *filter(None, [sheet])]):
         for part in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
             with part.open("rb") as file:
                 hashlib.file_digest(file, lambda: digest)

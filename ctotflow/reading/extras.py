@@ -189,7 +189,7 @@ def _for_all_genes(fitted: Normalization, matrix: Matrix) -> Normalization:
 
 
 def _reopened(data: Observations, **choice: Any) -> Matrix:
-    blank: dict[str, Any] = {"obsm": None, "layer": None, "features": None, "normalize": None}
+    blank: dict[str, Any] = dict.fromkeys(["obsm", "layer", "features", "normalize", "time"])
     table, _ = open_sources(data.parsed.sources, replace(data.parsed.options, **blank | choice))
     if table.matrix is None or table.cells != data.parsed.cells:
         raise InputError("The cells have changed since they were read. Read them again.")

@@ -43,13 +43,32 @@ def masses_note(table: Table, given: Any, column: str | None) -> list[str]:
     ]
 
 
+def file_masses(table: Table, column: str) -> pd.Series:
+    """The mass of each row's file, under that file's number."""
+    files = np.repeat(range(len(table.slices)), [own.stop - own.start for own in table.slices])
+    return to_numbers(table.columns[column], table.decimal or ".").set_axis(files)
+
+
+def mean_masses(by_file: pd.Series, rows: Ints, membership: Ints) -> list[float]:
+    """For each snapshot of these rows, the mean over its files."""
+    own = by_file.iloc[rows]
+    return own.groupby([membership, own.index]).first().groupby(level=0).mean().tolist()
+
+
 def masses_of(
-    given: Any, column: str | None, table: Table, rows: Ints, plan: Schedule
+    given: Any,
+    column: str | None,
+    table: Table,
+    rows: Ints,
+    plan: Schedule,
+    by_file: pd.Series | None,
 ) -> Floats | None:
     """From a column, ``"counts"``, a value for each label, or a list in the order of time."""
     if given is None:
         return None
-    if column:
+    if by_file is not None:
+        given = mean_masses(by_file, rows, plan.membership)
+    elif column:
         given = _from_column(table, column, rows, plan)
     elif isinstance(given, Mapping | pd.Series):
         known = {_label(key, plan): mass for key, mass in given.items()}

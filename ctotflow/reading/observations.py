@@ -14,9 +14,11 @@ from ctotflow.errors import InputError, ReliabilityWarning
 from ctotflow.reading import projection, scales
 from ctotflow.reading.depth import depths_of
 from ctotflow.reading.features import LATER_OUTPUT, OUR_OUTPUT, PREFIX
+from ctotflow.reading.growth import mean_masses
 from ctotflow.reading.normalizing import normalization_of
 from ctotflow.reading.parsing import Parsed
 from ctotflow.reading.remedies import respelled
+from ctotflow.reading.replicates import batch_share, replicate_notes
 from ctotflow.reading.table import Caution, beside
 from ctotflow.snapshots import Snapshots
 from ctotflow.transforms.normalization import Longitudes, entries
@@ -35,11 +37,14 @@ class Observations(Snapshots):
         rows: The row of the input for each pooled point.
         features: The names of the input's coordinates that are used.
         labels: The name of each snapshot.
+        replicates: The replicate of each pooled point, if a column was named for it.
+        batch_share: How far replicates of one time differ, as a share of the change between times.
 
     Its other attributes are internal.
     """
 
     origin: Origin
+    batch_share: float | None = None
 
     def __init__(self, parsed: Parsed) -> None:
         matrix, plan, options = parsed.matrix, parsed.schedule, parsed.options
@@ -65,16 +70,26 @@ class Observations(Snapshots):
             count = min(options.components, sample.shape[0] - 1)
             frame, scale = projection.principal_frame(sample, scale, count), np.ones(count)
             notes.append(f"The features were reduced to {count} principal components (PCA).")
-        self.parsed, groups = replace(parsed, notes=parsed.notes + notes), parsed.rows_by_snapshot()
+        self.parsed, groups = parsed, parsed.rows_by_snapshot()
         self.features, self.labels = tuple(names), tuple(plan.labels)
         self.rows: Ints = np.concatenate(groups)
-        cautions = [str(note) for note in self.parsed.notes if isinstance(note, Caution)]
         self.origin = Origin(
-            self.features, self.rows, normalization, frame, scale, parsed.source, cautions, depths
+            self.features, self.rows, normalization, frame, scale, parsed.source, (), depths
         )
         prior = None if parsed.growth_prior is None else parsed.growth_prior[self.rows]
         points = [coordinates_of(self, rows) for rows in groups]
         super().__init__(points, plan.intervals, masses=parsed.masses, growth_prior=prior)
+        if (replicates := self.replicates) is not None:
+            self.batch_share = batch_share(self.pooled / scale, self.membership, replicates.codes)
+            notes += replicate_notes(replicates, str(options.replicate), self.batch_share)
+        self.parsed = replace(parsed, notes=parsed.notes + notes)
+        cautions = [str(note) for note in self.parsed.notes if isinstance(note, Caution)]
+        self.origin = replace(self.origin, warnings=cautions)
+
+    @property
+    def replicates(self) -> pd.Categorical | None:
+        known = self.parsed.replicates
+        return None if known is None else known[self.rows].remove_unused_categories()
 
     def describe(self) -> str:
         """What was read and assumed, in plain words."""
@@ -121,13 +136,15 @@ def coordinates_of(data: Observations, rows: Ints) -> Floats:
 
 
 def subset(data: Observations, is_kept: np.ndarray) -> Observations:
-    """Some pooled points, in the same coordinates. The masses of the whole are not theirs."""
+    """Some pooled points, in the same coordinates. They have masses only if their files have."""
     part, kept = copy(data), np.unique(data.membership[is_kept])
     points, rows = data.pooled[is_kept], data.rows[is_kept]
     membership = kept.searchsorted(data.membership[is_kept])
     prior = None if data.growth_prior is None else data.growth_prior[is_kept]
     clouds = [points[membership == j] for j in range(len(kept))]
-    Snapshots.__init__(part, clouds, data.intervals[kept], growth_prior=prior)
+    by_file = data.parsed.file_masses
+    masses = None if by_file is None else mean_masses(by_file, rows, membership)
+    Snapshots.__init__(part, clouds, data.intervals[kept], masses=masses, growth_prior=prior)
     part.rows, part.labels = rows, tuple(data.labels[j] for j in kept)
     part.origin = replace(data.origin, rows=rows)
     return part

@@ -21,11 +21,13 @@ from ctotflow.reading.features import (
 )
 from ctotflow.reading.formats.header import transposed
 from ctotflow.reading.formats.opening import Format
-from ctotflow.reading.growth import masses_note, masses_of, named_columns, prior_of
+from ctotflow.reading.growth import file_masses, masses_note, masses_of, named_columns, prior_of
 from ctotflow.reading.joining import joined, source_names, stem
 from ctotflow.reading.labels import MOST_LABELS, as_labels, census, doubts, label_columns, restored
 from ctotflow.reading.numerals import as_text, to_numbers
+from ctotflow.reading.replicates import replicates_of
 from ctotflow.reading.rows import asked_for, far_rows, summary_rows, untimed_rows, unusable_rows
+from ctotflow.reading.samples import Sheet
 from ctotflow.reading.schedule import Schedule, schedule
 from ctotflow.reading.table import Matrix, Table
 from ctotflow.transforms.origin import Source
@@ -61,6 +63,8 @@ class Options(Format):
     drop_missing: bool = False
     masses: Any = None
     growth_prior: str | None = None
+    replicate: str | None = None
+    samples: Any = None
     labels: Sequence[str] = ()
 
     def __post_init__(self) -> None:
@@ -74,6 +78,8 @@ class Options(Format):
             check_positive("cofactor", self.cofactor)
         if not isinstance(self.downsample, bool | None):
             check_whole("downsample", self.downsample)
+        if not isinstance(self.replicate, str | None):
+            raise InputError("replicate must name a column. Add your labels to the table as one.")
         for name in ("mapping", "only", "skip"):
             if not isinstance(getattr(self, name), Mapping | pd.Series | None):
                 raise InputError(f"{name} must be a dictionary, not {getattr(self, name)!r}.")
@@ -92,7 +98,9 @@ class Parsed:
         slices: The rows that came from each source.
         cytometer: The instrument, for FCS files.
         masses: Those of the snapshots.
+        file_masses: For each row of the input, its file and that file's mass in a sample sheet.
         growth_prior: A rate for each row of the input.
+        replicates: One for each row of the input.
         sources: What was opened. Its ``obsm_widths`` and ``layers`` are those of `Table`.
     """
 
@@ -109,7 +117,9 @@ class Parsed:
     cytometer: Cytometer | None
     notes: list[str]
     masses: Floats | None
+    file_masses: pd.Series | None
     growth_prior: Floats | None
+    replicates: pd.Categorical | None
     sources: Any
     obsm_widths: Mapping[str, int]
     layers: Sequence[str]
@@ -136,17 +146,23 @@ class Parsed:
 
 def parse(source: Any, options: Options) -> Parsed:
     options = replace(options, features=_names(options.features), exclude=_names(options.exclude))
-    table, origin = open_sources(source, options)
+    sheet = None if options.samples is None else Sheet.of(options.samples, source)
+    options = replace(options, time=options.time or sheet.time) if sheet else options
+    is_timed = sheet and plain(options.time) in map(plain, sheet.columns)
+    table, origin = open_sources(source, replace(options, time=None) if is_timed else options)
+    table = sheet.joined_to(table) if sheet else table
     columns, features = table.columns, options.features or ()
     clock = _clock(table, options, origin)
     only, skip = options.only or {}, options.skip or {}
     names = [*columns, *(table.matrix.names if table.matrix else ())]
     taken = {*clock, origin, *(names[i] for i in matching(options.exclude or (), names))}
     choosing = table.as_written(find(name, columns) for name in (*only, *skip))
-    labelling = [find(name, columns) for name in options.labels]
+    replicate = None if options.replicate is None else find(options.replicate, columns)
+    labelling = [find(name, columns) for name in options.labels] + [replicate] * bool(replicate)
     masses, rates = named_columns(table, clock[0], options.masses, options.growth_prior)
     amounts = [name for name in (masses, rates) if name]
-    taken |= {*amounts, *(() if table.matrix else (*choosing, *labelling))}
+    described_by = sheet.columns if sheet else ()
+    taken |= {*amounts, *(() if table.matrix else (*choosing, *labelling, *described_by))}
     decimal = decimal_of(table, candidates(table, features, taken) + amounts)
     table = replace(table, decimal=decimal)
 
@@ -162,6 +178,8 @@ def parse(source: Any, options: Options) -> Parsed:
     usable &= ~unusable_rows(table, matrix, asked, options.drop_missing)
     if (prior := prior_of(rates, table, asked, options.drop_missing)) is not None:
         usable &= ~np.isnan(prior)
+    if (replicates := replicates_of(replicate, table, asked, options.drop_missing)) is not None:
+        usable &= replicates.codes >= 0
     if not usable.any():
         raise InputError("Every row lacks a value. Leave out the emptiest columns with --exclude.")
     # A logarithm tames any value.
@@ -177,6 +195,7 @@ def parse(source: Any, options: Options) -> Parsed:
     written = label_columns(table, others, rows)
     told = [*_of_labels(choosing, slice(None)), *_of_labels(written.filter(labelling), rows)]
     notes += masses_note(table, options.masses, masses)
+    by_file = file_masses(table, masses) if masses and sheet and masses in sheet.columns else None
     notes = list(dict.fromkeys([*table.notes, *told, *notes, *plan.notes]))
     return Parsed(
         restored(others, written),
@@ -191,8 +210,10 @@ def parse(source: Any, options: Options) -> Parsed:
         options,
         table.cytometer,
         notes,
-        masses_of(options.masses, masses, table, rows, plan),
+        masses_of(options.masses, masses, table, rows, plan, by_file),
+        by_file,
         prior,
+        replicates,
         source,
         table.obsm_widths,
         table.layers,

@@ -31,6 +31,8 @@ def read(
     drop_missing: bool = False,
     masses: Sequence[float] | Mapping[Any, float] | str | None = None,
     growth_prior: str | None = None,
+    replicate: str | None = None,
+    samples: Any = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -70,6 +72,10 @@ def read(
             a list in the order of time, a value for each label, a column that holds them, or
             ``"counts"`` for the numbers of rows.
         growth_prior: A column with a rough rate of growth for each row, per unit of time.
+        replicate: A column whose rows of one value come from one animal, donor, line or dish. It
+            becomes the unit of every interval.
+        samples: A sample sheet, as a file or a DataFrame. It has a row for each input file, and
+            its other columns are joined to that file's rows.
         sheet: The sheet of a workbook, or the number of a data set in an FCS file.
         encoding: The encoding of a text file that is neither Unicode nor Windows-1252.
         decimal: The decimal mark, if the numbers leave it open.

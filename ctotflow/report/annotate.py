@@ -180,6 +180,7 @@ def summary(data: Observations, result: Any) -> dict[str, Any]:
         "intervals": data.intervals.tolist(),
         "sizes": list(data.sizes),
         "features": list(data.features),
+        "batch_share": data.batch_share,
         "notes": list(map(str, data.parsed.notes)),
         "settings": {k: v for k, v in getattr(result, "settings", {}).items() if k != "method"},
         "diagnostics": {**diagnostics, "warnings": cautions},

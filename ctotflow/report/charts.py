@@ -6,14 +6,14 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ctotflow.analyses.analysis import Analysis
-from ctotflow.analyses.conditions import WHOLE, Comparison
+from ctotflow.analyses.conditions import Comparison
 from ctotflow.report import style
 from ctotflow.report.colourings import amounts, leading_fates
 from ctotflow.report.plane import Plane, xy
 
 MOST_STEPS, LEAST_FLOW = 10, 0.015
 TREND_FATES, TREND_COLUMNS, TREND_PANELS = 8, 4, 12
-LONGEST_NAME = 18
+LONGEST_NAME, DOT_SHIFT = 18, 0.02
 LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
 
 
@@ -35,8 +35,8 @@ def times_by_snapshot(analysis: Analysis, plane: Plane) -> go.Figure:
     return figure.update_layout(style.LAYOUT, showlegend=False, margin_t=10)
 
 
-def transitions(analysis: Analysis) -> go.Figure:
-    """A band's width is its share of the earlier snapshot."""
+def flows(analysis: Analysis) -> tuple[tuple[str, ...], pd.DataFrame]:
+    """The snapshots to draw, and the bands: their ends as numbers, and their flows as shares."""
     table, kinds = analysis.transitions, list(analysis.pooled_fates)
     labels = analysis.data.labels[analysis.data.labels.index(table["snapshot"].iloc[0]) :]
     labels = labels[: MOST_STEPS + 1]
@@ -44,9 +44,17 @@ def transitions(analysis: Analysis) -> go.Figure:
     sizes = dict(zip(analysis.data.labels, analysis.data.sizes, strict=True))
     table = table.assign(flow=table["share"] * table["cells"] / table["snapshot"].map(sizes))
     table = table[table["flow"] >= LEAST_FLOW * table["flow"].max()]
+    return labels, table.assign(
+        source_step=table["snapshot"].map(labels.index),
+        target_step=table["next_snapshot"].map(labels.index),
+        **{side: table[side].map(kinds.index) for side in ("source", "target")},
+    )
+
+
+def transitions(analysis: Analysis) -> go.Figure:
+    (labels, table), kinds = flows(analysis), list(analysis.pooled_fates)
     sources, targets = (
-        list(zip(table[when].map(labels.index), table[kind].map(kinds.index), strict=True))
-        for when, kind in (("snapshot", "source"), ("next_snapshot", "target"))
+        list(zip(table[f"{side}_step"], table[side], strict=True)) for side in ("source", "target")
     )
     nodes = sorted({*sources, *targets})
     sides = (
@@ -75,12 +83,17 @@ def transitions(analysis: Analysis) -> go.Figure:
     return figure.update_layout(style.LAYOUT, margin={"l": 20, "r": 20, "t": 65, "b": 30})
 
 
-def trends(analysis: Analysis) -> go.Figure:
-    """The first drivers of each leading fate, each along all those fates."""
+def first_drivers(analysis: Analysis) -> pd.DataFrame:
+    """One or two for each leading fate."""
     fates, drivers = leading_fates(analysis, TREND_FATES), analysis.drivers
     leading = drivers[drivers["fate"].isin(fates)].groupby("fate", sort=False)
     chosen = leading.head(min(2, max(1, TREND_PANELS // len(fates))))
-    chosen = chosen.loc[chosen.groupby("gene")["score"].idxmax().sort_values()]
+    return chosen.loc[chosen.groupby("gene")["score"].idxmax().sort_values()]
+
+
+def trends(analysis: Analysis) -> go.Figure:
+    """The first drivers, each along all the leading fates."""
+    fates, chosen = leading_fates(analysis, TREND_FATES), first_drivers(analysis)
     names = chosen.get("symbol", chosen["gene"])
     titles = [
         style.text(f"{name[:LONGEST_NAME]} ({fate[:LONGEST_NAME]})")
@@ -89,12 +102,14 @@ def trends(analysis: Analysis) -> go.Figure:
     across = min(TREND_COLUMNS, len(chosen))
     lines = -(-len(chosen) // across)
     figure = make_subplots(lines, across, subplot_titles=titles, vertical_spacing=0.35 / lines)
-    table = analysis.trends(chosen["gene"].unique())
+    table, means = (
+        of(list(chosen["gene"])) for of in (analysis.trends, analysis.courses.replicate_means)
+    )
     for panel, gene in enumerate(chosen["gene"]):
         for fate in fates:
-            own = table[(table["gene"] == gene) & (table["fate"] == fate)]
+            own, each = (x[(x["gene"] == gene) & (x["fate"] == fate)] for x in (table, means))
             colour = style.colour_of(analysis.pooled_fates.columns.get_loc(fate))
-            shared = {"legendgroup": style.text(fate), "name": style.text(fate), "mode": "lines"}
+            shared = {"legendgroup": style.text(fate), "name": style.text(fate)}
             band = go.Scatter(
                 x=[*own["time"], *own["time"][::-1]],
                 y=[*own["lower"], *own["upper"][::-1]],
@@ -105,7 +120,8 @@ def trends(analysis: Analysis) -> go.Figure:
                 showlegend=False,
             )
             line = go.Scatter(x=own["time"], y=own["mean"], line_color=colour, showlegend=not panel)
-            for trace in (band, line):
+            dots = _dots(each["time"], each["mean"], each, colour)
+            for trace in (band.update(mode="lines"), line.update(mode="lines"), dots):
                 figure.add_trace(trace.update(shared), panel // across + 1, panel % across + 1)
     figure.update_xaxes(title=style.clock_of(analysis.data), row=lines)
     figure.update_annotations(font_size=13)
@@ -126,11 +142,9 @@ def conditions(analysis: Analysis, comparison: Comparison, plane: Plane) -> go.F
         subplot_titles=list(map(style.text, names)),
         horizontal_spacing=0.04,
     )
-    for panel, name in enumerate(names):
-        own, place = (
-            (cells["condition"] == name).to_numpy(),
-            (panel // across + 1, panel % across + 1),
-        )
+    for panel, each in enumerate(comparison.analyses.values()):
+        own = np.isin(data.rows[plane.shown], each.data.rows)
+        place = panel // across + 1, panel % across + 1
         progress = cells["reference_progress"].to_numpy()[own]
         colouring = amounts(progress, style.clock_of(data), style.COURSE, data.span)
         colouring["marker"] |= {"showscale": not panel}
@@ -141,35 +155,56 @@ def conditions(analysis: Analysis, comparison: Comparison, plane: Plane) -> go.F
     return figure.update_layout(style.LAYOUT, height=80 + 320 * lines)
 
 
+def lags_in_time(comparison: Comparison) -> pd.DataFrame:
+    """The rows of the snapshots, with their times."""
+    assert comparison.arms is not None
+    data, table = comparison.arms.data, comparison.lags
+    table = table[table["condition"].duplicated()]
+    times = dict(zip(data.labels, data.intervals.mean(axis=1), strict=True))
+    return table.assign(time=table["snapshot"].map(times))
+
+
+def beside(times: pd.Series, table: pd.DataFrame) -> pd.Series:
+    """Just off the bars at those times."""
+    return times + DOT_SHIFT * np.ptp(table["time"])
+
+
 def lags(analysis: Analysis, comparison: Comparison) -> go.Figure:
-    table, clock = (
-        comparison.lags[comparison.lags["snapshot"] != WHOLE],
-        style.clock_of(analysis.data),
-    )
-    times = dict(zip(analysis.data.labels, analysis.data.intervals.mean(axis=1), strict=True))
+    table, clock = lags_in_time(comparison), style.clock_of(analysis.data)
     figure = go.Figure(layout={**style.LAYOUT, "legend": LEGEND, "showlegend": True})
     for k, name in enumerate(comparison.analyses):
-        if len(own := table[table["condition"] == name]):
-            points = {
-                "x": own["snapshot"].map(times),
-                "y": own["lag"],
-                "error_y": _bars(own, "lag"),
-            }
-            figure.add_scatter(**points, name=style.text(name), line_color=style.colour_of(k))
+        own, each = (x[x["condition"] == name] for x in (table, comparison.replicate_lags))
+        look = {"name": style.text(name), "line_color": style.colour_of(k)}
+        figure.add_scatter(x=own["time"], y=own["lag"], error_y=_bars(own, "lag"), **look)
+        dots = _dots(beside(each["time"], table), each["lag"], each, style.colour_of(k))
+        figure.add_trace(dots.update(look, showlegend=not len(own)))
     figure.add_hline(0, line_color=style.GREY, line_width=1, opacity=1)
     figure.update_yaxes(title=f"lag ({clock})", rangemode="tozero")
     return figure.update_xaxes(title=clock)
 
 
-def fate_shares(analysis: Analysis, shares: pd.DataFrame) -> go.Figure:
-    figure, fates = go.Figure(layout={**style.LAYOUT, "legend": LEGEND}), leading_fates(analysis)
-    for k, (name, own) in enumerate(
-        shares[shares["fate"].isin(fates)].groupby("condition", sort=False)
-    ):
+def fate_shares(analysis: Analysis, shares: pd.DataFrame, replicates: pd.DataFrame) -> go.Figure:
+    layout = {**style.LAYOUT, "legend": LEGEND, "scattermode": "group"}
+    figure, fates = go.Figure(layout=layout), leading_fates(analysis)
+    for k, name in enumerate(shares["condition"].unique()):
+        own, each = (
+            x[(x["condition"] == name) & x["fate"].isin(fates)] for x in (shares, replicates)
+        )
         bars = {"x": own["fate"].map(style.text), "y": own["share"], "error_y": _bars(own, "share")}
-        figure.add_bar(**bars, name=style.text(name), marker_color=style.colour_of(k))
+        figure.add_bar(
+            **bars, name=style.text(name), marker_color=style.colour_of(k), offsetgroup=k
+        )
+        dots = _dots(each["fate"].map(style.text), each["share"], each, "white")
+        figure.add_trace(dots.update(offsetgroup=k, marker_line_width=1, marker_size=7, opacity=1))
     figure.update_xaxes(type="category")
     return figure.update_yaxes(title="share of the first snapshot", tickformat=".0%")
+
+
+def _dots(x: pd.Series, y: pd.Series, table: pd.DataFrame, colour: str) -> go.Scatter:
+    """One for each replicate."""
+    names, marker = table["replicate"].map(style.text), {"color": colour, "size": 5}
+    look = {"mode": "markers", "showlegend": False, "hoverinfo": "text+y", "opacity": 0.7}
+    return go.Scatter(x=x, y=y, text=names, marker=marker, **look)
 
 
 def _bars(table: pd.DataFrame, measure: str) -> dict[str, pd.Series]:

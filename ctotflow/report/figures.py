@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 
 from ctotflow.snapshots import Snapshots
 from ctotflow.utils.arrays import Floats
-from ctotflow.utils.checks import check_choice
+from ctotflow.utils.checks import FIGURE_FORMATS, check_choice
 from ctotflow.utils.files import replacing
 
 MOST_PATHS = 60
@@ -70,11 +70,16 @@ def draw_flow(
 
 
 def check_figure_format(name: str) -> None:
-    check_choice("format of figures", name, ("png", "pdf", "svg"))
+    check_choice("format of figures", name, FIGURE_FORMATS)
 
 
 def save_figure(figure: Figure, path: Path, dpi: int = 130, copy: str = "png") -> None:
-    """As a PNG, and beside it in the format ``copy``. Text stays text there, for journals."""
+    """As a PNG, and beside it in the format ``copy``."""
     for kind in dict.fromkeys(["png", copy]):
-        with replacing(path.with_suffix(f".{kind}")) as file, rc_context({"pdf.fonttype": 42}):
-            figure.savefig(file, format=kind, dpi=dpi)
+        write_figure(figure, path.with_suffix(f".{kind}"), dpi)
+
+
+def write_figure(figure: Figure, path: Path, dpi: int) -> None:
+    """Text stays text in a PDF, for journals."""
+    with replacing(path) as file, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(file, format=path.suffix[1:], dpi=dpi)

@@ -46,39 +46,53 @@ def streamlines(places: Floats, velocities: Floats) -> list[Floats]:
     return [line for line in found.lines.get_segments() if len(line) > 1]
 
 
-def refits(analysis: Analysis, plane: Plane, colouring: Colouring) -> go.Figure:
-    """A few points, each in its own colour, as every refit carries it."""
+def refitted(analysis: Analysis, plane: Plane) -> list[Floats]:
+    """For each of a few points, its path in every refit."""
     flow = analysis.flow
     assert flow.refits is not None
-    carried = flow.coordinates.frame.to_user(flow.refits.paths[:, :DOUBTED_POINTS])
+    points = flow.coordinates.frame.to_user(flow.refits.paths[:, :DOUBTED_POINTS])
+    return [plane.trace(own, flow.refits.times) for own in points.swapaxes(0, 1)]
+
+
+def carried(analysis: Analysis, plane: Plane) -> tuple[Floats, Floats, Floats]:
+    """Some times, and the places and masses of the earliest population at each."""
+    flow = analysis.flow
+    moments, rng = np.linspace(*flow.span, STEPS + 1), np.random.default_rng(0)
+    assert flow.landmarks is not None
+    first = population(flow.dynamics, flow.landmarks, moments[0], PARTICLES, rng)
+    first = flow.coordinates.frame.to_user(first)
+    return moments, plane.trace(flow.simulate(first, moments), moments), flow.mass(first, moments)
+
+
+def pieces(places: Floats, plane: Plane) -> list[Floats]:
+    """The paths, without their hops between islands."""
+    return [
+        piece
+        for path in places
+        for piece in np.split(path, 1 + np.flatnonzero(np.hypot(*np.diff(path.T)) > plane.hop))
+    ]
+
+
+def refits(analysis: Analysis, plane: Plane, colouring: Colouring) -> go.Figure:
+    """A few points, each in its own colour, as every refit carries it."""
     marker = {**colouring["marker"], "showscale": False}
     lines = [
         go.Scatter(
-            **xy(_joined(list(plane.trace(own, flow.refits.times)))),
+            **xy(_joined(list(own))),
             mode="lines",
             line={"color": colour_of(number), "width": 1.5},
             showlegend=False,
             hoverinfo="skip",
         )
-        for number, own in enumerate(carried.swapaxes(0, 1))
+        for number, own in enumerate(refitted(analysis, plane))
     ]
     return plane.figure([plane.dots(marker, opacity=0.15, hoverinfo="skip"), *lines])
 
 
 def paths(analysis: Analysis, plane: Plane, colouring: Colouring) -> go.Figure:
-    flow, clock = analysis.flow, clock_of(analysis.data)
-    moments, rng = np.linspace(*flow.span, STEPS + 1), np.random.default_rng(0)
-    assert flow.landmarks is not None
-    first = population(flow.dynamics, flow.landmarks, moments[0], PARTICLES, rng)
-    first = flow.coordinates.frame.to_user(first)
-    places, masses = plane.trace(flow.simulate(first, moments), moments), flow.mass(first, moments)
-    pieces = [
-        piece
-        for path in places[:DRAWN_PATHS]
-        for piece in np.split(path, 1 + np.flatnonzero(np.hypot(*np.diff(path.T)) > plane.hop))
-    ]
+    (moments, places, masses), clock = carried(analysis, plane), clock_of(analysis.data)
     lines = go.Scatter(
-        **xy(_joined(pieces)),
+        **xy(_joined(pieces(places[:DRAWN_PATHS], plane))),
         mode="lines",
         line={"color": "rgba(0, 0, 0, 0.5)", "width": 1},
         name="paths",

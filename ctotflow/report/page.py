@@ -1,11 +1,14 @@
 """``report.html``: one file that needs no network."""
 
+import io
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib import rc_context
+from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
 from ctotflow.analyses.analysis import Analysis
@@ -14,6 +17,7 @@ from ctotflow.errors import InputError
 from ctotflow.report import charts, motion, verdict
 from ctotflow.report.annotate import summary
 from ctotflow.report.colourings import chooser, colourings, leading_fates
+from ctotflow.report.panels.catalogue import panels
 from ctotflow.report.plane import MOST_POINTS, Plane
 from ctotflow.utils.files import write_text
 from ctotflow.utils.names import listed
@@ -27,6 +31,8 @@ HEIGHTS = {
     "shares": 340,
 }
 USUAL_HEIGHT, LISTED_DRIVERS = 450, 6
+# These need no interaction, and are drawn by matplotlib.
+PICTURES = ("replicates", "modules", "differences")
 # The button that sends a chart to Plotly's servers has no place in an offline page.
 CONFIG = {
     "displaylogo": False,
@@ -59,7 +65,7 @@ def write_report(
     facts = summary(data, flow)
     cautions = [*facts["diagnostics"]["warnings"], *analysis.cautions]
     cautions += comparison.warnings if comparison else []
-    lower, upper, unit = flow.time_lower, flow.time_upper, data.parsed.schedule.unit
+    lower, upper, drawn = flow.time_lower, flow.time_upper, panels(analysis, comparison)
     templates = Environment(
         loader=PackageLoader("ctotflow.report", "."), autoescape=True, undefined=StrictUndefined
     )
@@ -68,10 +74,10 @@ def write_report(
         title=title,
         verdict=verdict.verdict(flow.diagnostics, cautions),
         cautions=cautions,
-        findings=[
-            *(verdict.of_lags(comparison, unit) if comparison else ()),
-            *verdict.of_growth(flow.diagnostics),
-        ],
+        findings=list(verdict.findings(analysis, comparison)),
+        pictures={name: _svg(draw(), name) for name, draw in drawn.items() if name in PICTURES},
+        unread=_unread_lags(comparison) if comparison else {},
+        differing=_leading_differences(comparison) if comparison and "differences" in drawn else {},
         reference=comparison and comparison.reference,
         drivers=_leading_drivers(analysis) if analysis.has_drivers else {},
         genes=analysis.expression if analysis.has_drivers else None,
@@ -107,8 +113,31 @@ def _figures(analysis: Analysis, comparison: Comparison | None) -> dict[str, go.
         figures["conditions"] = charts.conditions(analysis, comparison, plane)
         figures["lags"] = charts.lags(analysis, comparison)
     if comparison and comparison.fate_shares is not None and analysis.kinds is not None:
-        figures["shares"] = charts.fate_shares(analysis, comparison.fate_shares)
+        tables = comparison.fate_shares, comparison.replicate_shares
+        figures["shares"] = charts.fate_shares(analysis, *tables)
     return figures
+
+
+def _svg(figure: Figure, name: str) -> str:
+    """Its text is escaped, and its ids are the same each time."""
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
+        figure.savefig(file := io.StringIO(), format="svg", dpi=150, metadata={"Date": None})
+    return file.getvalue()[file.getvalue().index("<svg") :]
+
+
+def _unread_lags(comparison: Comparison) -> dict[tuple[str, str], str]:
+    groups = charts.lags_in_time(comparison).groupby(["condition", "reason"], sort=False)
+    return {(name, why): listed(own["snapshot"]) for (name, why), own in groups if why}
+
+
+def _leading_differences(comparison: Comparison) -> dict[str, list[tuple[str, str]]]:
+    found = {}
+    for name, table in comparison.differences.groupby("condition", sort=False):
+        own = table.head(LISTED_DRIVERS)
+        has_q = "q" in own and own["q"].notna().all()
+        figures = own["q"].map("q {:.1g}".format) if has_q else own["score"].map("{:.1f}".format)
+        found[name] = list(zip(own.get("symbol", own["gene"]), figures, strict=True))
+    return found
 
 
 def _leading_drivers(analysis: Analysis) -> dict[str, list[tuple[str, float]]]:

@@ -3,7 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ctotflow.analyses.conditions import WHOLE, Comparison
+import numpy as np
+
+from ctotflow.analyses.analysis import Analysis
+from ctotflow.analyses.conditions import Comparison
+from ctotflow.analyses.design import GENERAL, PARTICULAR
+from ctotflow.analyses.differences import MOST_Q
 from ctotflow.model.goodness import FAIR_FIT, POOR_FIT
 from ctotflow.model.refits import MOST_DOUBT
 
@@ -26,7 +31,15 @@ def verdict(diagnostics: dict[str, Any], cautions: Sequence[str]) -> tuple[str, 
     return "good", f"{explained}; no check raised a warning."
 
 
-def of_growth(diagnostics: dict[str, Any]) -> Iterator[str]:
+def findings(analysis: Analysis, comparison: Comparison | None) -> Iterator[str]:
+    if comparison:
+        yield from _of_lags(comparison, analysis.data.parsed.schedule.unit)
+        yield from _of_genes(comparison)
+    yield from _of_scope(analysis, comparison)
+    yield from _of_growth(analysis.flow.diagnostics)
+
+
+def _of_growth(diagnostics: dict[str, Any]) -> Iterator[str]:
     if diagnostics.get("growth") == "absolute":
         yield "Rates of growth are absolute, since masses were given."
     elif diagnostics.get("growth") == "relative":
@@ -40,18 +53,46 @@ def of_growth(diagnostics: dict[str, Any]) -> Iterator[str]:
         yield "All rows got the same rate, since no group's share changes beyond chance."
 
 
-def of_lags(comparison: Comparison, unit: str) -> Iterator[str]:
-    for row in comparison.lags[comparison.lags["snapshot"] == WHOLE].dropna().itertuples():
-        low, high = (
-            sorted((row.lower, row.upper), key=abs) if row.upper < 0 else (row.lower, row.upper)
-        )
-        sign = -1 if row.upper < 0 else 1
-        size = (
-            f"{sign * row.lag:.2g} {unit}".strip()
-            + f" (95%: {sign * low:.2g} to {sign * high:.2g})"
-        )
+def _of_lags(comparison: Comparison, unit: str) -> Iterator[str]:
+    wholes = comparison.lags.drop_duplicates("condition").dropna(subset="lag")
+    for row in wholes.itertuples():
+        sign, name = -1 if row.upper < 0 else 1, row.condition
+        low, high = sorted([sign * row.lower, sign * row.upper])
+        size = f"{sign * row.lag:.2g} {unit}".strip() + f" (95%: {low:.2g} to {high:.2g})"
         if row.lower <= 0 <= row.upper:
-            yield f"{row.condition} shows no clear lag behind {comparison.reference}: {size}."
+            yield f"{name} shows no clear lag behind {comparison.reference}: {size}."
         else:
             relation = "lags behind" if sign > 0 else "is ahead of"
-            yield f"{row.condition} {relation} {comparison.reference} by {size}."
+            yield f"{name} {relation} {comparison.reference} by {size}."
+        if row.pace_upper < 1 or row.pace_lower > 1:
+            yield (
+                f"That is a mean over the snapshots: {name} runs at {row.pace:.2f} times the "
+                f"reference's pace (95%: {row.pace_lower:.2f} to {row.pace_upper:.2f})."
+            )
+
+
+def _of_genes(comparison: Comparison) -> Iterator[str]:
+    if comparison.expression is not None and "q" in (table := comparison.differences):
+        for name, own in table.dropna(subset="q").groupby("condition", sort=False):
+            count = np.count_nonzero(own["q"] < MOST_Q)
+            yield (
+                f"In {name}, {count:,} of {len(own):,} genes or features differ at like progress "
+                f"(q < {MOST_Q})."
+            )
+
+
+def _of_scope(analysis: Analysis, comparison: Comparison | None) -> Iterator[str]:
+    tables = [analysis.transitions] if analysis.kinds is not None else []
+    tables += [comparison.lags, comparison.fate_shares] if comparison else []
+    scopes = {scope for table in tables if table is not None for scope in table["scope"]}
+    if PARTICULAR not in scopes and GENERAL in scopes:
+        yield "Intervals take the replicate as their unit."
+    elif GENERAL in scopes:
+        yield (
+            "Where replicates share a snapshot, intervals take them as their unit. The others "
+            f"describe {PARTICULAR}, as the column scope of each table says."
+        )
+    elif PARTICULAR in scopes:
+        is_named = analysis.data.replicates is not None
+        remedy = "" if is_named else " If the rows come from several, name them with --replicate."
+        yield f"Intervals describe {PARTICULAR}, and not other animals, donors or dishes.{remedy}"

@@ -31,6 +31,7 @@ def settings_of(config: Mapping[str, Any]) -> dict[str, Any]:
         # A file is known by its content. The names of several can tell their times.
         names = [Path(*Path(path).parts[-2:]).as_posix() for path in paths_of(dataset)]
         dataset.pop("path", None)
+        dataset.pop("samples", None)
         dataset |= {"names": names} if len(names) > 1 else {}
     return settings
 

@@ -15,6 +15,7 @@ from ctotflow.utils.arrays import Floats
 LARGEST_VALUE = 1e100
 # The most steps, and the most points to draw at once. More is a slip of the hand.
 MOST_STEPS, MOST_DRAWN = 100_000_000, 20_000_000
+FIGURE_FORMATS = ("png", "pdf", "svg")
 
 
 def check_whole(name: str, value: object, minimum: int = 1, maximum: float = math.inf) -> None:

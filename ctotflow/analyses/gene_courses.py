@@ -1,0 +1,87 @@
+"""The tables of genes over time, along each fate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ctotflow.analyses.design import Design
+from ctotflow.analyses.genes import dense, named, places_of
+from ctotflow.analyses.modules import modules_of
+from ctotflow.analyses.trends import Timeline, Trends
+from ctotflow.reading.extras import Expression
+from ctotflow.utils.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GeneCourses:
+    """All parts describe the cells of ``expression``. ``fates`` holds their weights for each."""
+
+    expression: Expression
+    line: Timeline
+    design: Design
+    fates: dict[str, Floats]
+
+    def trends(self, names: Sequence[str]) -> pd.DataFrame:
+        """A row for each gene, fate and time."""
+        genes, parts = places_of(self.expression, names), []
+        x = dense(self.expression.values[:, genes])
+        floors = np.where(x.min(axis=0) < 0, -np.inf, 0)
+        for fate, weights in self.fates.items():
+            if not (fitted := Trends.of(self.line, x, weights)).is_read.any():
+                continue
+            means, spread = fitted.means, fitted.spread(x, self.design)
+            times = self.line.times[fitted.is_read]
+            curves = {"mean": means, "lower": means - spread.margin, "upper": means + spread.margin}
+            columns = {name: np.maximum(own, floors).T.ravel() for name, own in curves.items()}
+            columns = {"time": np.tile(times, len(genes)), **columns}
+            table = named(self.expression, genes.repeat(len(times)), {"fate": fate}, columns)
+            table = table.assign(scope=spread.scope.T.ravel())
+            parts.append(table.set_axis(np.arange(len(genes)).repeat(len(times))))
+        if not parts:
+            return pd.DataFrame(columns=["fate", "gene", "time", "mean", "lower", "upper", "scope"])
+        return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+    def replicate_means(self, names: Sequence[str]) -> pd.DataFrame:
+        """The mean time and expression of each replicate in each snapshot, for each fate."""
+        genes, ages, parts = places_of(self.expression, names), self.line.ages, []
+        x = np.c_[np.ones(len(ages)), ages, dense(self.expression.values[:, genes])]
+        for fate, weights in self.fates.items():
+            sums = self.design.sums(x * weights[:, None])
+            is_kept = pd.notna(self.design.names) & (sums[:, 0] >= 1)
+            means = sums[is_kept] / sums[is_kept, :1]
+            columns = {
+                "replicate": self.design.names[is_kept].repeat(len(genes)),
+                "time": means[:, 1].repeat(len(genes)),
+                "mean": means[:, 2:].ravel(),
+            }
+            parts.append(
+                named(self.expression, np.tile(genes, len(means)), {"fate": fate}, columns)
+            )
+        return pd.concat(parts)
+
+    @property
+    def modules(self) -> pd.DataFrame:
+        tables = []
+        for fate, shapes in self._shapes.items():
+            genes, numbers = (shapes.index.get_level_values(i) for i in range(2))
+            peaks = shapes.columns[shapes.to_numpy().argmax(axis=1)] if len(shapes) else genes
+            columns = {"module": numbers, "peak": peaks}
+            tables.append(named(self.expression, genes.to_numpy(int), {"fate": fate}, columns))
+        return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+
+    @property
+    def heatmaps(self) -> dict[str, pd.DataFrame]:
+        """For each fate that has modules, standardised trends under their module's number."""
+        return {fate: own.droplevel(0) for fate, own in self._shapes.items() if len(own)}
+
+    @cached_property
+    def _shapes(self) -> dict[str, pd.DataFrame]:
+        found = {}
+        for fate, weights in self.fates.items():
+            fitted = Trends.of(self.line, self.expression.values, weights)
+            genes, numbers, shapes = modules_of(fitted)
+            found[fate] = pd.DataFrame(shapes, [genes, numbers], self.line.times[fitted.is_read])
+        return found

@@ -1,0 +1,239 @@
+"""How far a condition is behind the reference, read from the means of their samples.
+
+The reference's course joins the means of its snapshots. A snapshot of the condition is placed
+on it, along the linear discriminant of the reference's snapshots before and after that place. So
+directions in which cells vary at one time, such as that between two branches, count for little.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+
+from ctotflow.analyses.design import Design
+from ctotflow.auto.step1_times.change import RIDGE
+from ctotflow.utils.arrays import Floats, Ints
+
+WHOLE = "all"
+FLAT = "the reference hardly moves there, or turns back"
+REPEATED = "the reference passes this state more than once"
+BEYOND = "the state lies before the reference's first snapshot, or after its last"
+AT_END = "the state is at an end of the reference's course, so the lag may be larger than it reads"
+# In steps between snapshots: how far beyond its ends the course is read, and the grid on it.
+OVERHANG, NODES = 0.25, 40
+# A direction is taken over a step, or this share of the course, to either side. A clock has stopped
+# if it runs at under the same share of its fastest pace.
+EIGHTH = 1 / 8
+# In the discriminant, differences between samples weigh so many times those between their rows.
+BATCH_WEIGHT = 10
+
+
+class Reading(NamedTuple):
+    """One snapshot of a condition, on the reference's course.
+
+    Attributes:
+        place: In steps from the reference's first snapshot.
+        distance: From the course, as a share of its length.
+        reason: Why it has no lag, if it has none.
+        influence: That of each sample on the lag.
+        ends: How far the lag may lie below and above, in halves of its usual interval.
+    """
+
+    place: float
+    distance: float
+    reason: str = ""
+    lag: float = np.nan
+    influence: Floats = np.zeros(1)
+    ends: Floats = np.full(2, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The reference's snapshots are the first strata of the design, and the condition's the rest.
+
+    Attributes:
+        means: Those of the samples, in units of the scatter of points within a sample.
+        known: The times of the reference's snapshots.
+        times: Those of the condition's.
+    """
+
+    design: Design
+    means: Floats
+    known: Floats
+    times: Floats
+
+    @classmethod
+    def of(cls, design: Design, points: Floats, known: Floats, times: Floats) -> "Alignment":
+        centred = points - points.mean(axis=0)
+        means, counts = design.means(centred), np.bincount(design.samples)
+        offsets = centred - means[design.samples]
+        variances, axes = np.linalg.eigh(offsets.T @ offsets / max(len(points) - len(means), 1))
+        # Samples are too few to show in which directions they differ, so all count alike.
+        batch = np.mean(design.deviations(means) ** 2) - variances.mean() * np.mean(1 / counts)
+        ridge = RIDGE * variances.mean() + BATCH_WEIGHT * max(batch, 0)
+        return cls(design, means @ axes / np.sqrt(variances + (ridge or 1)), known, times)
+
+    @cached_property
+    def readings(self) -> list[Reading]:
+        return list(map(self._read, range(len(self.times))))
+
+    @cached_property
+    def is_within(self) -> np.ndarray:
+        """Whether each snapshot lies between the ends of the course.
+
+        A course that bends hides what lies beyond. So near an end, the lags beside it must agree.
+        """
+        last, lags = len(self.known) - 1, np.array([each.lag for each in self.readings])
+        ends = self.at(np.array([-OVERHANG, last + OVERHANG]))[:, : last + 1] @ self.known
+        states = self.times - np.array([np.r_[np.nan, lags[:-1]], np.r_[lags[1:], np.nan]])
+        places = np.array([each.place for each in self.readings])
+        is_early = (places < 2 * OVERHANG) & (states[1] < ends[0])
+        is_late = (places > last - 2 * OVERHANG) & (states[0] > ends[1])
+        is_beyond = np.array([each.reason == BEYOND for each in self.readings])
+        return ~(is_beyond | is_early | is_late)
+
+    @property
+    def progress(self) -> Floats:
+        """The time at which the reference was nearest to each stratum."""
+        places = np.array([each.place for each in self.readings])
+        return np.r_[self.known, self.at(places)[:, : len(self.known)] @ self.known]
+
+    def table(self, labels: list[str]) -> pd.DataFrame:
+        """A row for the mean over the snapshots without a ``reason``, and then one for each."""
+        rows: list[dict[str, Any]] = [
+            {"reason": each.reason or AT_END * (not is_within)}
+            | ({} if each.reason else self._estimate(own, "lag"))
+            for own, each, is_within in zip(
+                np.eye(len(labels)), self.readings, self.is_within, strict=True
+            )
+        ]
+        is_read = np.array([not row["reason"] for row in rows])
+        whole = {"reason": "; ".join(dict.fromkeys(row["reason"] for row in rows))}
+        if is_read.any():
+            whole = self._estimate(is_read / is_read.sum(), "lag")
+        if is_read.sum() > 1:
+            offsets = (self.times - self.times[is_read].mean()) * is_read
+            slope = self._estimate(-offsets / (offsets @ offsets), "pace")
+            whole |= {"pace": 1 + slope["pace"]}
+            whole |= {f"pace_{end}": 1 + slope[end] for end in ("lower", "upper")}
+        columns = ["lag", "lower", "upper", "scope", "reason", "pace", "pace_lower", "pace_upper"]
+        table = pd.DataFrame([whole, *rows], [WHOLE, *labels], columns).rename_axis("snapshot")
+        return table.fillna({"scope": "", "reason": ""}).reset_index()
+
+    def of_replicates(self) -> pd.DataFrame:
+        """Each sample's ``time`` and ``lag``. The reference's own lie about 0."""
+        design, count, parts = self.design, len(self.known), []
+        for j, each in enumerate(self.readings):
+            nearest = int(np.clip(round(each.place), 0, count - 1))
+            for c, centre, sign in ((count + j, each.lag, 1), (nearest, 0, -1)):
+                if not each.reason and design.is_replicated[c]:
+                    own = each.influence[design.strata == c] / self.contrast(j)[c] * sign
+                    table = {
+                        "replicate": design.names[design.strata == c],
+                        "is_reference": c < count,
+                        "time": np.r_[self.known, self.times][c],
+                        "lag": centre + sign * (own - own.mean()),
+                    }
+                    parts.append(pd.DataFrame(table))
+        columns = ["replicate", "is_reference", "time", "lag"]
+        return pd.concat(parts) if parts else pd.DataFrame(columns=columns)
+
+    def contrast(self, snapshot: int) -> Floats:
+        """The weights of the strata in this snapshot less the reference at its place."""
+        return self._less(snapshot, self.readings[snapshot].place)
+
+    def at(self, places: Any) -> Floats:
+        """The weights of the strata at places on the course, which goes on straight at its ends."""
+        first = np.floor(places).clip(0, len(self.known) - 2).astype(int)
+        unit, share = np.eye(len(self.design.sizes)), np.asarray(places - first)[..., None]
+        return (1 - share) * unit[first] + share * unit[first + 1]
+
+    def _less(self, snapshot: int, places: Any) -> Floats:
+        return np.eye(len(self.design.sizes))[len(self.known) + snapshot] - self.at(places)
+
+    def _estimate(self, weights: Floats, name: str) -> dict[str, Any]:
+        """A weighted sum of lags."""
+        used: Ints = np.flatnonzero(weights)
+        readings, weights = [self.readings[j] for j in used], weights[used]
+        influence = weights @ [each.influence for each in readings]
+        reliance = np.abs(weights) @ np.abs([self.contrast(j) for j in used])
+        spread = self.design.spread(influence[:, None], reliance[:, None])
+        value = weights @ [each.lag for each in readings]
+        ends = readings[0].ends if len(readings) == 1 else np.ones(2)
+        lower, upper = value + ends * [-1, 1] * spread.margin[0]
+        return {name: value, "lower": lower, "upper": upper, "scope": spread.scope[0]}
+
+    @cached_property
+    def _products(self) -> Floats:
+        return self.design.products(self.means)
+
+    def _lengths(self, contrasts: Floats) -> Floats:
+        return np.sqrt(np.vecdot(contrasts @ self._products, contrasts).clip(min=0))
+
+    def _read(self, snapshot: int) -> Reading:
+        design, last = self.design, len(self.known) - 1
+        steps = self._lengths(np.diff(self.at(np.arange(last + 1)), axis=0))
+        place, distance, is_repeated = self._nearest(snapshot)
+        distance /= steps.sum() or np.inf
+        reach = max(1, EIGHTH * last)
+        direction = self.at(min(place + reach, last)) - self.at(max(place - reach, 0))
+        levels = self._products @ direction
+        scores = self.means @ (direction @ design.centres(self.means))
+        contrasts = np.c_[direction, self._less(snapshot, place)]
+        variances = design.spread(scores[:, None] * contrasts[design.strata], contrasts).variance
+        (noise, error), rise = np.sqrt(variances), levels @ direction
+        if rise <= 2 * noise or np.sqrt(rise) < EIGHTH * steps.max():
+            return Reading(place, distance, FLAT)
+        if is_repeated:
+            return Reading(place, distance, REPEATED)
+
+        rising, level = _rising(levels[: last + 1], round(place)), levels[last + 1 + snapshot]
+        places = np.arange(-1, last + 2)
+        times, rising = (self.at(places)[:, : last + 1] @ x for x in (self.known, rising))
+        nodes = np.interp(np.linspace(-1, last + 1, NODES * (last + 2) + 1), places, times)
+        bounds = level + np.array([-2, 0, 2]) * max(error, 1e-6 * rise)
+        states = np.interp(bounds, PchipInterpolator(times, rising)(nodes), nodes)
+        low, middle, high = np.interp(states, times, places)
+        is_outside = abs(middle - last / 2) > last / 2 + OVERHANG
+        if is_outside and not (bounds[0] < rising[-2] and bounds[2] > rising[1]):
+            return Reading(middle, distance, BEYOND)
+        slowest, own = EIGHTH * steps.max() * np.sqrt(rise), self._own_place(snapshot)
+        # From a plateau, a small error reaches back to its edge.
+        behind = abs(level - np.interp(own, places, rising))
+        is_slow = np.ptp(bounds) < slowest * (high - low)
+        is_slow |= behind < min(slowest * (abs(own - middle) - OVERHANG), 4 * error)
+        if is_slow or bounds[0] < rising[0] or bounds[2] > rising[-1]:
+            return Reading(place, distance, FLAT)
+        if is_outside:
+            return Reading(middle, distance, BEYOND)
+        on_chord = float(np.interp(level, rising, places))
+        influence = -scores * self._less(snapshot, on_chord)[design.strata]
+        influence *= np.ptp(states) / np.ptp(bounds)
+        ends = 2 * np.diff(states)[::-1] / np.ptp(states)
+        return Reading(on_chord, distance, "", self.times[snapshot] - states[1], influence, ends)
+
+    def _own_place(self, snapshot: int) -> float:
+        return float(np.interp(self.times[snapshot], self.known, range(len(self.known))))
+
+    def _nearest(self, snapshot: int) -> tuple[float, float, bool]:
+        """The place, its distance, and whether the course leaves and comes back as near."""
+        last = len(self.known) - 1
+        places = np.linspace(0, last, NODES * last + 1)
+        distances = self._lengths(self._less(snapshot, places))
+        best = int(distances.argmin())
+        furthest = -_rising(-distances, best)[:best], _rising(distances, best)[best:]
+        between = np.concatenate(furthest)
+        is_repeated = bool((between > 2 * distances + 1 / 2).any())
+        if is_repeated:
+            visits = np.flatnonzero((between > 2 * distances + 1 / 2) | (places == places[best]))
+            best = visits[np.abs(places[visits] - self._own_place(snapshot)).argmin()]
+        return float(places[best]), float(distances[best]), is_repeated
+
+
+def _rising(values: Floats, start: int) -> Floats:
+    """Held level wherever they would turn back, as seen from ``start``."""
+    before = np.minimum.accumulate(values[start::-1])[:0:-1]
+    return np.r_[before, np.maximum.accumulate(values[start:])]

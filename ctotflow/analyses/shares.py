@@ -1,0 +1,108 @@
+"""Intervals for shares of fates and of transitions.
+
+A fit pools the replicates, and conserves mass. So cells before a fork get the same fates in every
+replicate, and what tells a replicate's shares is its own later snapshot.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctotflow.analyses.design import Design, Spread
+from ctotflow.analyses.fates import MOST_REWEIGHTING
+from ctotflow.utils.arrays import Floats, Ints
+
+RAKINGS, TINY = 20, 1e-12
+
+
+def fate_shares(
+    ends: Sequence[tuple[Design, Floats]], names: list[str], fates: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A table for the conditions, of which the first is the reference, and one for the replicates.
+
+    Args:
+        ends: The cells' fates in the first snapshot and in the last, with a stratum for each name.
+    """
+    (early, first), (late, last) = ends
+    pooled = [pd.DataFrame(x).groupby(d.strata[d.samples]).mean().to_numpy() for d, x in ends]
+    own = _normalised(pooled[0][late.strata] * _ratios(late.means(last), pooled[1][late.strata]))
+    shares, unit, tables = late.centres(own), np.eye(len(names)), []
+    samples = (late, own), (early, early.means(first))
+    for k, name in enumerate(names):
+        alone, beside = (
+            _wider(*(d.spread(x * weights[d.strata, None], weights[:, None]) for d, x in samples))
+            for weights in (unit[k], unit[k] - unit[0])
+        )
+        table = {"condition": name, "fate": fates, **_interval(shares[k], alone.margin)}
+        table["difference"] = difference = shares[k] - shares[0]
+        table["difference_lower"] = (difference - beside.margin).clip(min=-1)
+        table["difference_upper"] = (difference + beside.margin).clip(max=1)
+        tables.append(pd.DataFrame(table | {"scope": (beside if k else alone).scope}))
+    index = pd.MultiIndex.from_arrays([np.array(names)[late.strata], late.names])
+    each = pd.DataFrame(own, index, fates)[pd.notna(late.names)].stack()
+    each = each.rename_axis(["condition", "replicate", "fate"]).rename("share").reset_index()
+    return pd.concat(tables, ignore_index=True), each
+
+
+def transition_shares(
+    shares: Floats, design: Design, kinds: Ints, own: tuple[Design, Ints, Floats]
+) -> dict[str, Any]:
+    """The columns of one step's table, from the fit's ``shares`` of shape (sources, targets).
+
+    Each sample's shares are the fit's, raked to its own numbers of each type.
+
+    Args:
+        design: Of the labelled cells, whose two strata are the two snapshots.
+        kinds: The labels of those cells.
+        own: The earlier snapshot's labelled landmarks: their design, labels and chances.
+    """
+    marks, count = np.eye(shares.shape[1])[kinds], len(shares)
+    pooled = pd.DataFrame(marks).groupby(design.strata[design.samples]).mean().to_numpy()
+    flows, means = np.nan_to_num(shares) * pooled[0, :count, None], design.means(marks)
+    usual = np.where(design.is_replicated[:, None], design.centres(means), pooled)
+    # A step of the size of the mean's error, since raking is not linear.
+    steps = np.sqrt(design.sizes)[design.strata, None]
+    moved = np.repeat(usual[None], len(means), axis=0)
+    moved[range(len(means)), design.strata] += design.deviations(means) / steps
+    raked = np.array([_raked(flows, *_ratios(both, pooled)).ravel() for both in moved])
+    by_numbers = design.spread(raked * steps, np.array([[1 / 2], [1]]))
+
+    early, sources, chances = own
+    is_source = np.eye(count)[sources] / np.bincount(sources, None, count).clip(min=1)
+    residuals = chances - np.nan_to_num(shares)[sources]
+    influence = np.hstack([early.sums(residuals * each[:, None]) for each in is_source.T])
+    spread = _wider(by_numbers, early.spread(influence * early.sizes, np.ones((1, 1))))
+    centre = np.where(np.isnan(shares), np.nan, _raked(flows, *_ratios(usual, pooled)))
+    return {**_interval(centre.ravel(), spread.margin), "scope": spread.scope}
+
+
+def _raked(flows: Floats, before: Floats, after: Floats) -> Floats:
+    """The shares of each source, once the sources and targets have changed by these factors."""
+    sources, weights = flows.sum(axis=1) * before[: len(flows)], np.ones(len(after))
+    targets = _normalised(flows.sum(axis=0) * after) * sources.sum()
+    for _ in range(RAKINGS):
+        weights *= _ratios(targets, sources @ _normalised(flows * weights))
+        weights = weights.clip(1 / MOST_REWEIGHTING, MOST_REWEIGHTING)
+    return _normalised(flows * weights)
+
+
+def _ratios(values: Floats, usual: Floats) -> Floats:
+    return (values + TINY) / (usual + TINY)
+
+
+def _normalised(values: Floats) -> Floats:
+    return values / (values.sum(axis=-1, keepdims=True) + TINY)
+
+
+def _wider(first: Spread, second: Spread) -> Spread:
+    """Firm fates are told by the earlier snapshot. The scope is that of the first."""
+    is_first = first.margin >= second.margin
+    variance, freedom = np.where(is_first, first[:2], second[:2])
+    return Spread(variance, freedom, first.scope)
+
+
+def _interval(shares: Floats, margins: Floats) -> dict[str, Floats]:
+    lower, upper = (shares - margins).clip(min=0), (shares + margins).clip(max=1)
+    return {"share": shares, "lower": lower, "upper": upper}

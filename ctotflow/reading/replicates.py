@@ -1,0 +1,71 @@
+"""The replicate of each row, and how far replicates lie apart."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from ctotflow.errors import InputError
+from ctotflow.reading.labels import as_labels
+from ctotflow.reading.table import Caution, Table
+from ctotflow.utils.arrays import Floats, Ints
+
+# Replicates that differ by more than this share of a step could pass for one.
+MOST_BATCH = 0.5
+
+
+def replicates_of(
+    name: str | None, table: Table, asked: np.ndarray, drop: bool
+) -> pd.Categorical | None:
+    """For each row of the table. One is missing only in rows that are to be left out."""
+    if name is None:
+        return None
+    replicates = as_labels(table.as_written([name])[name])
+    if (lacking := np.flatnonzero(asked & (replicates.codes < 0))).size and not drop:
+        raise InputError(
+            f"The replicate {name!r} is empty in {table.place(lacking[0])}. Fill it in, or leave "
+            "such rows out with --drop-missing."
+        )
+    return replicates
+
+
+def batch_share(points: Floats, membership: Ints, replicates: Ints) -> float | None:
+    """How far a replicate lies from another of its time, over the step between two times.
+
+    Both are distances between means, less what the sampling of rows explains. The nearest other
+    replicate counts, so that a difference between conditions does not.
+    """
+    frame, apart = pd.DataFrame(points), []
+    for _, own in frame.groupby(membership):
+        if len(squares := _squares(own, replicates[own.index])) > 1:
+            apart += [*(squares + np.diag(np.full(len(squares), np.inf))).min(axis=1)]
+    if not apart:
+        return None
+    step = np.diagonal(_squares(frame, membership), 1).mean()
+    return float(np.sqrt(max(np.median(apart), 0) / max(step, 1e-9 * frame.var().sum() or 1)))
+
+
+def _squares(points: pd.DataFrame, labels: Ints) -> Floats:
+    groups = points.groupby(labels)
+    noises = (groups.var().sum(axis=1) / groups.size()).to_numpy()
+    return cdist(groups.mean(), groups.mean(), "sqeuclidean") - noises - noises[:, None]
+
+
+def replicate_notes(replicates: pd.Categorical, name: str, share: float | None) -> Iterator[str]:
+    if len(replicates.categories) == len(replicates):
+        yield Caution(
+            f"No value of {name!r} repeats, so every row counts as a replicate of its own. If rows "
+            "share an animal, donor or dish, name that column with --replicate."
+        )
+    if share is None:
+        yield "No two replicates share a snapshot, so intervals describe these samples only."
+        return
+    size = f"{share:.0%} of" if share < 10 else "over ten times"
+    text = f"Replicates of one time differ by {size} the change from one snapshot to the next."
+    if share > MOST_BATCH:
+        text = Caution(
+            f"{text} So a batch effect could pass for motion. If the differences are technical, "
+            "correct them first, as with Harmony, and give those coordinates with --obsm."
+        )
+    yield text

@@ -1,0 +1,46 @@
+"""Which panels a result has."""
+
+from collections.abc import Callable
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from ctotflow.analyses.analysis import Analysis
+from ctotflow.analyses.conditions import Comparison
+from ctotflow.report.panels import course, effects, lineage
+
+NAMES = (
+    *("snapshots", "cells", "streams", "paths", "times", "refits", "replicates", "types"),
+    *("transitions", "trends", "modules", "conditions", "lags", "fate_shares", "differences"),
+)
+
+
+def panels(analysis: Analysis, comparison: Comparison | None) -> dict[str, Callable[[], Figure]]:
+    has_types = analysis.kinds is not None
+    own: dict[str, tuple[Callable[[Analysis], Figure], object]] = {
+        "snapshots": (partial(course.cells, color="snapshot"), True),
+        "cells": (course.cells, True),
+        "streams": (course.streams, True),
+        "paths": (course.paths, True),
+        "times": (course.times, True),
+        "refits": (course.refits, analysis.flow.refits),
+        "replicates": (course.replicates, analysis.data.replicates is not None),
+        "types": (partial(course.cells, color="type"), has_types),
+        "transitions": (lineage.transitions, has_types and len(analysis.transitions)),
+        "trends": (lineage.trends, analysis.has_drivers),
+        "modules": (
+            lineage.modules,
+            has_types and analysis.expression and analysis.courses.heatmaps,
+        ),
+    }
+    found: dict[str, Callable[[], Figure]] = {
+        name: partial(draw, analysis) for name, (draw, is_there) in own.items() if is_there
+    }
+    if comparison:
+        found["conditions"] = partial(effects.conditions, analysis, comparison)
+        found["lags"] = partial(effects.lags, comparison)
+        if comparison.fate_shares is not None:
+            found["fate_shares"] = partial(effects.fate_shares, comparison)
+        if comparison.expression and len(comparison.differences):
+            found["differences"] = partial(effects.differences, comparison)
+    return found

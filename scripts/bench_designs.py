@@ -1,0 +1,186 @@
+"""Measure comparisons against known truth, and write the table in docs/designs.md."""
+
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import anndata
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.stats import ttest_ind
+
+import ctotflow as ct
+from ctotflow.analyses.arms import Arms
+from ctotflow.analyses.conditions import Comparison
+from ctotflow.datasets.designs import study, with_genes
+from ctotflow.datasets.harvests import worm_cells
+from ctotflow.datasets.tracks import TRACKED
+from scripts.bench import PAGE, publish
+
+# None of these was used in development.
+FIRST_SEED = 5_000
+LAG, SHARE, EFFECT, STEPS = 0.5, 0.3, 0.8, 150
+# A measure, its value with replicates, and that of the same code without them.
+Row = tuple[str, float, float]
+
+
+def both(cells: Any) -> list[ct.Observations]:
+    features = ["PC_*"] if isinstance(cells, pd.DataFrame) else None
+    read = partial(ct.read, cells, "day", features=features, quiet=True)
+    return [read(replicate="line"), read()]
+
+
+def holds(row: pd.Series, truth: float, prefix: str = "") -> float:
+    return float(row[f"{prefix}lower"] <= truth <= row[f"{prefix}upper"])
+
+
+def lags(seed: int, **design: Any) -> Iterator[Row]:
+    rows = [Arms.of(x, "arm", None).lags().iloc[0] for x in both(study(seed, lag=LAG, **design))]
+    yield "the lag's interval holds the truth", *(holds(row, LAG) for row in rows)  # type: ignore[misc]
+    yield "it excludes 0", rows[0]["lower"] > 0, rows[1]["lower"] > 0
+
+
+def shares(seed: int, **design: Any) -> Iterator[Row]:
+    data, bare = both(study(seed, share=SHARE, **design))
+    found = [ct.compare(data, "arm", labels="cell_type", steps=STEPS)]
+    # The same fits serve, since replicates play no part in them.
+    arms = Arms.of(bare, "arm", None)
+    pairs = zip(arms.parts(None).items(), found[0].analyses.values(), strict=True)
+    again = {name: ct.Analysis(part, each.flow, "cell_type") for (name, part), each in pairs}
+    for name, each in again.items():
+        each.pooled_fates = found[0].analyses[name].pooled_fates
+    found.append(Comparison.of(arms, again, None))
+    drug = [each.fate_shares.query("fate == 'A'").iloc[1] for each in found]  # type: ignore[union-attr]
+    steps = [
+        each.analyses["drug"].transitions.query("source == 'trunk' and target == 'A'").iloc[-1]
+        for each in found
+    ]
+    for name, rows, truth, prefix in (
+        ("a fate share's interval holds the truth", drug, SHARE, ""),
+        ("that of its difference does", drug, SHARE - 0.5, "difference_"),
+        ("that of a transition does", steps, SHARE, ""),
+    ):
+        yield name, holds(rows[0], truth, prefix), holds(rows[1], truth, prefix)
+
+
+def genes(seed: int, lag: float, effect: float, **design: Any) -> Iterator[Row]:
+    """The rival is a t-test between the lines' means over all days."""
+    cells = with_genes(study(seed, lag=lag, **design), seed, effect=effect)
+    arms = Arms.of(both(cells)[0], "arm", None)
+    comparison = Comparison(arms.reference, {}, arms.lags(), None, pd.DataFrame(), arms=arms)
+    table, read = comparison.differences, comparison.expression
+    assert read is not None
+    if not effect:
+        yield "no gene has q < 0.05", table["q"].min() >= 0.05, np.nan
+        return
+    obs = cells.obs.iloc[arms.data.rows[read.rows]]
+    means = (
+        pd.DataFrame(read.values.toarray()).groupby([obs["arm"].values, obs["line"].values]).mean()
+    )
+    plain = np.argsort(ttest_ind(means.loc["drug"], means.loc["control"]).pvalue)[:20]
+    planted = table["gene"].head(20).str[1:].astype(int) < 20
+    yield "planted genes among the top 20", planted.sum(), np.nan
+    yield "the same by a t-test of the lines' means", int(np.sum(plain < 20)), np.nan
+
+
+def pulse(seed: int, **design: Any) -> Iterator[Row]:
+    """Forty genes peak at 3 for about 0.3 days, and forty are flat. All have offsets by sample."""
+    cells, rng = study(seed, **design).query("arm == 'control'"), np.random.default_rng(seed)
+
+    def truth(age: Any) -> Any:
+        return 3 * np.exp(-(((age - 1.5) / 0.3) ** 2) / 2)
+
+    samples = cells.groupby(["line", "day"]).ngroup()
+    x = rng.normal(0, 1, (len(cells), 80)) + rng.normal(0, 0.3, (samples.max() + 1, 80))[samples]
+    x[:, :40] += truth(cells[["age"]].to_numpy())
+    points = {"X_pca": cells.filter(like="PC_").to_numpy()}
+    data = both(anndata.AnnData(x, cells[["day", "line"]].rename(index=str), obsm=points))
+    flow = ct.fit(data[0], steps=1)
+    tables = [ct.Analysis(each, flow).trends(list(map(str, range(80)))) for each in data]
+    found = []
+    for table in tables:
+        is_pulse = table["gene"].astype(int) < 40
+        true = truth(table["time"]) * is_pulse
+        is_held = (table["lower"] <= true) & (true <= table["upper"])
+        peak = table[is_pulse].groupby("gene")["mean"].max().mean()
+        found.append([peak, is_held[is_pulse].mean(), is_held[~is_pulse].mean()])
+    names = "the peak of a pulse of 3", "its bands hold the truth", "those of flat genes do"
+    yield from zip(names, *found, strict=True)
+
+
+def children(seed: int) -> Iterator[Row]:
+    """The children of the Berkeley growth study, each a replicate, dealt into two arms."""
+    tracks = TRACKED["berkeley"].arrange(TRACKED["berkeley"].file.read()[0])
+    child, step = np.divmod(range(tracks[..., 0].size), tracks.shape[1])
+    arms = np.random.default_rng(seed).permutation(np.resize(["control", "drug"], len(tracks)))
+    cells = pd.DataFrame(tracks.reshape(len(child), -1)).add_prefix("PC_")
+    cells = cells.assign(day=step, line=child, arm=arms[child]).dropna()
+    rows = [Arms.of(data, "arm", None).lags().iloc[0] for data in both(cells)]
+    yield "the lag's interval holds 0", holds(rows[0], 0), holds(rows[1], 0)
+
+
+def worm(seed: int) -> Iterator[Row]:
+    options: dict[str, Any] = {
+        "skip": {"time.point": "mixed"},
+        "normalize": "counts",
+        "quiet": True,
+    }
+    data = ct.read(anndata.AnnData(*worm_cells()), "time.point", replicate="batch", **options)
+    yield "its two batches at 500 minutes differ by, in steps", data.batch_share or 0, np.nan
+
+
+def cost(seed: int) -> Iterator[Row]:
+    seconds = []
+    for data in both(with_genes(study(seed), seed))[::-1]:
+        start = time.process_time()
+        assert len(ct.compare(data, "arm", labels="cell_type", steps=STEPS).differences)
+        seconds.append(time.process_time() - start)
+    yield "processor time of a comparison, over that without replicates", seconds[1] / seconds[0], 1
+
+
+CASES: dict[str, tuple[Callable[..., Iterator[Row]], int, dict[str, Any]]] = {
+    "Nested, 10-D": (lags, 100, {}),
+    "Nested, 30-D": (lags, 100, {"dimension": 30}),
+    "Paired, 10-D": (lags, 100, {"design": "paired"}),
+    "Paired, 30-D": (lags, 100, {"design": "paired", "dimension": 30}),
+    "One harvest each, 10-D": (lags, 100, {"design": "harvest"}),
+    "Two lines an arm, 10-D": (lags, 100, {"lines": 2}),
+    "Fates, nested, 10-D": (shares, 100, {}),
+    "Fates, paired, 30-D": (shares, 100, {"design": "paired", "dimension": 30}),
+    "No effect, 10-D": (genes, 20, {"lag": 0, "effect": 0}),
+    "A delay alone, 30-D": (genes, 20, {"lag": LAG, "effect": 0, "dimension": 30}),
+    "A delay and 20 genes, 10-D": (genes, 10, {"lag": LAG, "effect": EFFECT}),
+    "Trends, 30-D": (pulse, 10, {"dimension": 30}),
+    "Berkeley children": (children, 40, {}),
+    "Worm": (worm, 1, {}),
+    "Cost": (cost, 4, {}),
+}
+
+
+def measured(case: str, seed: int) -> list[Row]:
+    measure, _, design = CASES[case]
+    with warnings.catch_warnings(action="ignore"):
+        return list(measure(FIRST_SEED + seed, **design))
+
+
+def main(chosen: list[str]) -> None:
+    lines = ["| Case | Draws | Measure | With replicates | Without |", "|---|--:|---|--:|--:|"]
+    for case in chosen or CASES:
+        runs = Parallel(-1)(delayed(measured)(case, seed) for seed in range(CASES[case][1]))
+        table = pd.DataFrame([row for run in runs for row in run]).set_index(0).astype(float)
+        head = f"{case} | {len(runs)}"
+        for name, values in table.groupby(level=0, sort=False).mean().iterrows():
+            cells = " | ".join("" if np.isnan(value) else f"{value:.2f}" for value in values)
+            lines.append(f"| {head} | {name} | {cells} |")
+            print(lines[-1], flush=True)
+            head = " |"
+    if not chosen:
+        publish("bench-designs", lines, PAGE.with_name("designs.md"))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,271 @@
+"""Intervals, lags and genes of designed experiments, against SciPy's tests and known truth."""
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import ctotflow as ct
+from ctotflow.analyses.arms import Arms
+from ctotflow.analyses.conditions import Comparison
+from ctotflow.analyses.controls import by_dose
+from ctotflow.analyses.design import GENERAL, PARTICULAR, Design
+from ctotflow.analyses.lags import BEYOND, FLAT, REPEATED
+from ctotflow.analyses.shares import fate_shares, transition_shares
+from ctotflow.datasets.designs import study, with_genes
+
+pytestmark = pytest.mark.filterwarnings("ignore::ctotflow.ReliabilityWarning")
+
+
+def read(cells, **options):
+    features = ["PC_*"] if isinstance(cells, pd.DataFrame) else None
+    return ct.read(cells, "day", features=features, quiet=True, **options)
+
+
+def lags(cells, baseline=None, **options):
+    return Arms.of(read(cells, **options), "arm", None, baseline).lags().set_index("snapshot")
+
+
+def differences(cells, **options):
+    arms = Arms.of(read(cells, **options), "arm", None)
+    return Comparison("control", {}, None, None, None, arms=arms).differences
+
+
+def two_arms(rng, shape, days=range(7), ages=lambda day: day, size=150):
+    day, is_drug = np.repeat(days, 2 * size), np.arange(2 * size * len(days)) % 2 == 1
+    age = np.where(is_drug, ages(day), day) + rng.uniform(-0.5, 0.5, len(day))
+    x = rng.normal(0, 0.5, (len(day), 6))
+    x[:, :2] += np.column_stack(shape(age))
+    return (
+        pd.DataFrame(x).add_prefix("PC_").assign(day=day, arm=np.where(is_drug, "drug", "control"))
+    )
+
+
+def line(age):
+    return 2 * age, 0 * age
+
+
+@pytest.mark.parametrize("count", [2, 3, 8])
+@pytest.mark.parametrize("test", [stats.ttest_ind, stats.ttest_rel])
+def test_an_interval_is_that_of_the_t_test_of_the_replicates_means(rng, count, test):
+    samples = np.repeat(range(2 * count), rng.integers(3, 40, 2 * count))
+    names = samples % count if test is stats.ttest_rel else samples
+    design = Design.of(samples // count, pd.Categorical(names))
+    means, contrast = design.means(rng.normal(size=(len(samples), 4))), np.array([[1], [-1]])
+    spread = design.spread(means * contrast[design.strata], contrast)
+    low, high = test(means[:count], means[count:]).confidence_interval()
+    assert_allclose(spread.margin, (high - low) / 2)
+    assert set(spread.scope) == {GENERAL}
+
+
+def test_without_replicates_the_error_is_that_of_the_rows(rng):
+    design = Design.of(np.zeros(400, int), pd.Categorical(["only"] * 400))
+    spread = design.spread(design.means(rng.normal(size=(400, 500))), np.ones((1, 1)))
+    assert spread.variance.mean() == pytest.approx(1 / 400, rel=0.05)
+    assert set(spread.scope) == {PARTICULAR}
+
+
+def test_products_of_centres_are_free_of_their_own_noise(rng):
+    design = Design.of(np.repeat([0, 1], 3), pd.Categorical([0, 1, 2] * 2))
+    shared = np.tile(rng.normal(size=(3, 20_000)), (2, 1))
+    means = 1 + shared + rng.normal(size=shared.shape)
+    assert_allclose(design.products(means) / 20_000, 1, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [{}, {"design": "paired", "dimension": 30}, {"design": "harvest"}, {"lines": 2}],
+    ids=str,
+)
+def test_the_interval_of_a_lag_allows_for_the_lines(design):
+    rows = [lags(study(seed, lag=0.5, **design), replicate="line").loc["all"] for seed in range(20)]
+    table = pd.DataFrame(rows)
+    assert ((table["lower"] < 0.5) & (table["upper"] > 0.5)).sum() >= 17
+    assert table["lag"].mean() == pytest.approx(0.5, abs=0.08) and set(table["scope"]) == {GENERAL}
+    assert (table["lower"] > 0).sum() >= (2 if "lines" in design else 13)
+
+
+def test_an_arm_with_one_replicate_describes_these_samples_only():
+    cells = study(0)
+    assert lags(cells)["scope"]["all"] == PARTICULAR
+    for arm in ("drug", "control"):
+        lone = cells.assign(line=cells["line"].where(cells["arm"] != arm, "one"))
+        assert lags(lone, replicate="line")["scope"]["all"] == PARTICULAR
+    lost = cells.query("not (day == 2 and line in ['drug1', 'drug2'])")
+    assert lags(lost, replicate="line")["scope"][["all", "2"]].tolist() == [GENERAL, PARTICULAR]
+
+
+def test_no_lag_is_read_on_a_plateau(rng):
+    for _ in range(5):
+        table = lags(two_arms(rng, lambda age: line(np.minimum(age, 3))))
+        assert table["lag"][["all", "0", "1", "2"]].abs().max() < 0.2
+        assert set(table["reason"][["5", "6"]]) == {FLAT} and table["lag"][["5", "6"]].isna().all()
+        assert table["upper"]["all"] - table["lower"]["all"] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("shape", "reason"),
+    [
+        (lambda age: (3 * np.cos(age * np.pi / 2), 3 * np.sin(age * np.pi / 2)), REPEATED),
+        (lambda age: line(np.abs(age - 3)), REPEATED),
+        (lambda age: line(0 * age), FLAT),
+    ],
+    ids=["loop", "there and back", "at rest"],
+)
+def test_a_lag_is_read_only_where_the_reference_moves_one_way(rng, shape, reason):
+    table = lags(two_arms(rng, shape))
+    assert table["reason"]["1"] == reason and not (table["lag"].abs() > 0.2).any()
+
+
+def test_a_lag_is_read_between_harvests_that_do_not_touch_and_at_uneven_times(rng):
+    day, is_drug = np.repeat([0, 1, 2, 4, 8], 200), np.arange(1000) % 2 == 1
+    x = rng.normal(size=(1000, 20)) + np.outer(day - 0.3 * is_drug, 20 * np.eye(20)[0])
+    cells = (
+        pd.DataFrame(x).add_prefix("PC_").assign(day=day, arm=np.where(is_drug, "drug", "control"))
+    )
+    data = read(cells, mapping={t: (t - 0.1, t + 0.1) for t in set(day.tolist())})
+    table = Arms.of(data, "arm", None).lags().set_index("snapshot")
+    assert table["reason"]["0"] == BEYOND
+    assert_allclose(table["lag"].dropna(), 0.3, atol=0.03)
+
+
+@pytest.mark.parametrize("label", ["control", "start", None])
+def test_a_shared_start_serves_every_arm_and_a_slower_pace_is_found(rng, label):
+    cells = two_arms(rng, line, range(5), lambda day: day / 2)
+    cells.loc[cells["day"] == 0, "arm"] = label
+    table = lags(cells, label or "")
+    assert_allclose(table["lag"], [1.25, 0.5, 1, 1.5, 2], atol=0.12)
+    assert table["pace_lower"]["all"] < 0.55 and 0.45 < table["pace_upper"]["all"] < 0.6
+    parts = Arms.of(read(cells), "arm", None, label or "").parts(None)
+    assert [part.sizes for part in parts.values()] == 2 * [(300, 150, 150, 150, 150)]
+
+
+def test_a_start_that_is_not_shared_is_named_and_a_false_one_refused(rng):
+    cells = two_arms(rng, line, range(3))
+    with pytest.raises(ct.InputError, match="no rows from before"):
+        lags(cells, "control")
+    cells.loc[cells["day"] == 0, "arm"] = None
+    assert "--baseline" in next(Arms.of(read(cells), "arm", None).warnings)
+    with pytest.raises(ct.InputError, match="--baseline"):
+        lags(cells.fillna({"arm": "start"}))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["0", "5", "10", "20"],
+        ["500 pM", "10 nM", "1 uM", "0.5 mM"],
+        ["IL2_5ng", "IL2_20ng", "IL2_1ug"],
+    ],
+    ids=str,
+)
+def test_doses_are_ordered_by_value(names):
+    assert by_dose(sorted(names)) == names
+
+
+@pytest.mark.parametrize("offset", [0.05, 0.6])
+def test_batch_is_measured_beside_the_change_between_times(offset):
+    data = read(study(0, offset=offset, lag=1.0), replicate="line")
+    assert any("batch" in text for text in data.origin.warnings) == (offset > 0.5)
+    # Two samples lie about √20 offsets apart, and a step is 2. The nearest lies nearer.
+    assert 0.5 * offset * 20**0.5 / 2 < data.batch_share < 0.1 + offset * 20**0.5 / 2
+
+
+def test_rows_without_a_replicate_are_refused_or_dropped():
+    cells = study(0).assign(line=lambda x: x["line"].where(x.index > 2))
+    with pytest.raises(ct.InputError, match="'line' is empty in row 1"):
+        read(cells, replicate="line")
+    assert len(read(cells, replicate="line", drop_missing=True).rows) == len(cells) - 3
+    numbered = study(0).assign(line=lambda x: x.index % 3 * 1.5).drop(columns="age")
+    assert "line" not in ct.read(numbered, "day", replicate="line", quiet=True).features
+
+
+def test_shares_of_fates_and_transitions_vary_as_the_lines_last_snapshots(rng):
+    shares, sizes = (
+        np.array([0.3, 0.5, 0.55, 0.2, 0.25, 0.4]),
+        np.array([20, 400, 100, 40, 60, 200]),
+    )
+    lines = np.repeat(range(6), sizes)
+    kinds = np.concatenate(
+        [np.arange(n) >= round(p * n) for p, n in zip(shares, sizes, strict=True)]
+    )
+    design, last = Design.of(lines // 3, pd.Categorical(lines)), np.eye(2)[1 * kinds]
+    first = pd.DataFrame(last).groupby(lines // 3).transform("mean").to_numpy()
+    table, each = fate_shares([(design, first), (design, last)], ["control", "drug"], ["A", "B"])
+    found = table.query("fate == 'A'").iloc[1]
+    expected = stats.ttest_ind(shares[3:], shares[:3]).confidence_interval()
+    assert_allclose(found[["difference_lower", "difference_upper"]].astype(float), expected)
+    assert_allclose(each.query("fate == 'A'")["share"], shares)
+
+    own = lines[lines < 3]
+    steps = Design.of(np.repeat([0, 1], len(own)), pd.Categorical(np.tile(own, 2)))
+    fitted = np.r_[np.full((2, 3), np.nan), [[*first[0], 0]]]
+    landmarks = (
+        Design.of(0 * own, pd.Categorical(own)),
+        0 * own + 2,
+        np.tile(fitted[2], (len(own), 1)),
+    )
+    found = transition_shares(fitted, steps, np.r_[0 * own + 2, kinds[lines < 3]], landmarks)
+    low, high = stats.ttest_1samp(shares[:3], 0).confidence_interval()
+    assert_allclose([found["lower"][6], found["upper"][6]], [low, high], atol=0.01)
+
+
+@pytest.mark.parametrize("design", [{}, {"lag": 0.5}, {"lag": 0.5, "design": "paired"}], ids=str)
+def test_no_gene_differs_by_chance_or_by_a_delay(design):
+    tables = [differences(with_genes(study(s, **design), s), replicate="line") for s in range(4)]
+    assert sum(table["q"].min() < 0.05 for table in tables) <= 1
+
+
+def test_planted_differences_rank_first_in_spite_of_a_delay():
+    cells = with_genes(study(0, lag=0.5), 0, effect=0.8)
+    planted = {f"g{i}" for i in range(20)}
+    table, bare = differences(cells, replicate="line"), differences(cells)
+    assert len(planted & set(table["gene"][:20])) >= 18 and table["q"][17] < 0.05
+    assert table.set_index("gene")["difference"][["g0", "g1"]].gt(0).tolist() == [True, False]
+    assert len(planted & set(bare["gene"][:20])) >= 17
+    assert "q" not in bare and set(bare["scope"]) == {PARTICULAR}
+
+
+@pytest.fixture(scope="module")
+def shaped():
+    """Twenty genes each pulse, rise, fall and stay. The drug's cells run late."""
+    cells, rng = study(3, lag=0.5, depths=(60, 100)), np.random.default_rng(0)
+    shapes = [
+        lambda t: 3 * np.exp(-(((t - 1.25) / 0.3) ** 2) / 2),
+        lambda t: t,
+        np.negative,
+        np.zeros_like,
+    ]
+    x = np.repeat([shape(cells["age"]) for shape in shapes], 20, axis=0).T
+    obs, points = cells[["day", "line"]].rename(index=str), cells.filter(like="PC_").to_numpy()
+    data = read(
+        anndata.AnnData(x + rng.normal(size=x.shape), obs, obsm={"X_pca": points}), replicate="line"
+    )
+    return ct.Analysis(data, ct.fit(data, steps=1)), shapes
+
+
+def test_a_trend_follows_a_pulse_and_a_steady_rise_is_no_saw(shaped):
+    analysis, shapes = shaped
+    table = analysis.trends([str(i) for i in range(80)])
+    kinds, ages = table["gene"].astype(int) // 20, table["time"] - 0.25
+    truth = np.choose(kinds, [shape(ages) for shape in shapes])
+    assert ((table["lower"] < truth) & (truth < table["upper"])).groupby(kinds).mean().min() > 0.85
+    assert table[kinds == 0].groupby("gene")["mean"].max().mean() == pytest.approx(3, rel=0.25)
+    assert table[kinds == 1].groupby("gene")["mean"].diff().min() > 0
+    assert set(table["scope"]) == {GENERAL}
+
+
+def test_modules_join_genes_of_like_trend_and_leave_out_flat_ones(shaped):
+    table = shaped[0].modules
+    found = table.groupby("module")["gene"].agg(lambda genes: sorted(map(int, genes)))
+    assert found.tolist() == [list(range(start, start + 20)) for start in (40, 0, 20)]
+
+
+def test_panels_say_what_they_lack(shaped):
+    assert ct.pl.trends(shaped[0], ["0", "20"]).axes[1].get_title() == "20"
+    assert len(ct.pl.replicates(shaped[0]).axes[0].lines) == 6
+    for draw, message in ((ct.pl.lags, "Comparison"), (ct.pl.transitions, "cell types")):
+        with pytest.raises(ct.InputError, match=message):
+            draw(shaped[0])
