@@ -1,4 +1,4 @@
-"""Draw the pictures of the tutorial by running its code, and from its result that of the README."""
+"""Draw the tutorials' pictures by running their code, and the README's from the first one."""
 
 import re
 import shutil
@@ -22,22 +22,22 @@ from ctotflow.report.plane import Plane
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
-def run_tutorial() -> Analysis:
+def run_tutorial(page: str, file: str, **kind: bool) -> dict[str, Any]:
+    """Its names. The pictures that it saves go beside it."""
     names: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        sample(Path("worm.h5ad"), worm=True)
-        for code in re.findall(
-            r"```python\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.S
-        ):
+        sample(Path(file), **kind)
+        for code in re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S):
             exec(code, names)
-        for picture in Path().glob("tutorial_*.png"):
+        for picture in Path().glob("*.png"):
             shutil.copyfile(picture, DOCS / picture.name)
-    return names["analysis"]
+    return names
 
 
 def main() -> None:
     mpl.use("agg")
-    analysis = run_tutorial()
+    run_tutorial("tutorial-replicates.md", "study", study=True)
+    analysis: Analysis = run_tutorial("tutorial.md", "worm.h5ad", worm=True)["analysis"]
     data, flow, plane = analysis.data, analysis.flow, Plane.of(analysis)
     assert flow.progress is not None
     course = ListedColormap(mpl.colormaps["viridis"](range(200)))

@@ -218,6 +218,15 @@ def test_no_gene_differs_by_chance_or_by_a_delay(design):
     assert sum(table["q"].min() < 0.05 for table in tables) <= 1
 
 
+def test_genes_that_are_never_or_hardly_seen_do_not_differ():
+    cells = with_genes(study(0), 0, count=400)
+    counts = cells.X.toarray()
+    counts[:, :10], counts[0, :5] = 0, 1
+    cells.X = counts
+    table = differences(cells, replicate="line").set_index("gene")
+    assert table["score"][[f"g{i}" for i in range(10)]].max() < 2
+
+
 def test_planted_differences_rank_first_in_spite_of_a_delay():
     cells = with_genes(study(0, lag=0.5), 0, effect=0.8)
     planted = {f"g{i}" for i in range(20)}

@@ -76,6 +76,10 @@ def _sampling_variances(design: Design, values: Any) -> Floats:
     counts = np.bincount(design.samples)[:, None]
     means, squares = design.means(values), design.means(values * values)
     scatter = (design.centres(squares) - design.centres(means) ** 2).clip(min=0)
+    # One more expressing cell, lest a rare gene that a stratum lacks seem known exactly.
+    expressed = design.means(1.0 * (values != 0)).mean(axis=0)
+    one_more = squares.mean(axis=0) / expressed.clip(min=TINY) * (1 - expressed)
+    scatter += one_more / np.bincount(design.strata[design.samples])[:, None]
     return scatter * design.centres(1 / counts) / design.sizes[:, None]
 
 
@@ -91,7 +95,8 @@ def _levelled(means: Floats, groups: list[Ints]) -> Floats:
     levels = means.mean(axis=0)
     knots = [np.median(levels[own]) for own in groups]
     shifts = np.transpose([np.median(means[:, own] - levels[own], axis=1) for own in groups])
-    return means - [np.interp(levels, knots, own) for own in shifts]
+    is_varied = np.ptp(means, axis=0) > 0
+    return means - is_varied * np.array([np.interp(levels, knots, own) for own in shifts])
 
 
 def _by_place(alignment: Alignment, snapshot: int, centres: Floats) -> Floats:
