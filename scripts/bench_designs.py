@@ -143,8 +143,8 @@ def cost(seed: int) -> Iterator[Row]:
 
 
 CASES: dict[str, tuple[Callable[..., Iterator[Row]], int, dict[str, Any]]] = {
-    "Nested, 10-D": (lags, 100, {}),
-    "Nested, 30-D": (lags, 100, {"dimension": 30}),
+    "Nested, 10-D": (lags, 400, {}),
+    "Nested, 30-D": (lags, 400, {"dimension": 30}),
     "Paired, 10-D": (lags, 100, {"design": "paired"}),
     "Paired, 30-D": (lags, 100, {"design": "paired", "dimension": 30}),
     "One harvest each, 10-D": (lags, 100, {"design": "harvest"}),

@@ -76,6 +76,14 @@ def test_a_sheet_that_does_not_fit_is_refused_before_a_file_is_opened(
         ct.read(files, "day", samples=change(sheet))
 
 
+def test_a_gap_in_the_sheet_is_reported_as_the_sheets(study):
+    files, sheet = study
+    sheet = sheet.assign(day=sheet["day"].where(sheet.index > 0))
+    with pytest.raises(ct.InputError, match="sheet has no 'day' for 'ctrl_D0_rep1"):
+        ct.read(files, "day", samples=sheet)
+    assert ct.read(files, "day", samples=sheet, drop_missing=True).sizes == (90, 120, 120)
+
+
 def test_a_column_of_the_files_is_not_overwritten(study):
     files, sheet = study
     with pytest.raises(ct.InputError, match="have a column 'x' too"):

@@ -35,6 +35,11 @@ def test_models_of_every_format_version_still_open(path):
     assert_allclose(paths, expected["paths"], atol=1e-4)
 
 
+def test_version_5_keeps_its_refits():
+    flow = ct.load(SAVED / "version_5_refits.npz")
+    assert flow.refits.paths.shape == (6, 24, 13, 1) and flow.diagnostics["path_doubt"] > 0
+
+
 def test_version_2_keeps_its_projection_intervals_and_labels():
     flow = ct.load(SAVED / "version_2_ctot_auto_ode.npz")
     assert flow.features == ("a", "b", "c") and flow.diagnostics["timing"] == "curves"

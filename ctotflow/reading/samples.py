@@ -1,7 +1,7 @@
 """A sample sheet: a row for each input file, whose other cells are joined to that file's rows."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path, PurePosixPath
@@ -52,7 +52,7 @@ class Sheet(NamedTuple):
             )
         is_used = written.notna().any(axis=1).to_numpy()
         rows = {row: found[key][row] for row in np.flatnonzero(is_used).tolist()}
-        _check_one_row_each(rows, written[key].tolist(), names)
+        _check_one_row_each(rows, written[key].astype(object).fillna("(no name)").tolist(), names)
         order = sorted(rows, key=lambda row: rows[row])
         kept = [name for name in written if name != key or plain(key) not in FILE_COLUMNS]
         return cls(table.columns[kept].iloc[order], written[kept].iloc[order])
@@ -62,6 +62,17 @@ class Sheet(NamedTuple):
         """The column of times, if just one is evidently that."""
         found = [name for name in self.columns if plain(name) in TIME_COLUMNS]
         return found[0] if len(found) == 1 else None
+
+    def check_filled(self, table: Table, names: Iterable[str | None], asked: np.ndarray) -> None:
+        """A gap is reported here, since the files themselves are not at fault."""
+        for name in (name for name in names if name in self.written):
+            is_empty = self.written[name].isna()
+            pairs = zip(table.parts, is_empty, strict=False)
+            if files := [part.name for part, empty in pairs if empty and asked[part.rows].any()]:
+                raise InputError(
+                    f"The sample sheet has no {name!r} for {listed(files)}. Fill that in, or leave "
+                    "such files out with --drop-missing."
+                )
 
     def joined_to(self, table: Table) -> Table:
         rows = np.repeat(range(len(self.columns)), [own.stop - own.start for own in table.slices])

@@ -58,7 +58,9 @@ def _of_lags(comparison: Comparison, unit: str) -> Iterator[str]:
     for row in wholes.itertuples():
         sign, name = -1 if row.upper < 0 else 1, row.condition
         low, high = sorted([sign * row.lower, sign * row.upper])
-        size = f"{sign * row.lag:.2g} {unit}".strip() + f" (95%: {low:.2g} to {high:.2g})"
+        places = int(np.clip(1 - np.floor(np.log10(max(high - low, 1e-9))), 0, 6))
+        size = f"{sign * row.lag:.{places}f} {unit}".strip()
+        size += f" (95%: {low:.{places}f} to {high:.{places}f})"
         if row.lower <= 0 <= row.upper:
             yield f"{name} shows no clear lag behind {comparison.reference}: {size}."
         else:
