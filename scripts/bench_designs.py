@@ -4,8 +4,10 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import anndata
 import numpy as np
@@ -46,13 +48,14 @@ def lags(seed: int, **design: Any) -> Iterator[Row]:
 
 def shares(seed: int, **design: Any) -> Iterator[Row]:
     data, bare = both(study(seed, share=SHARE, **design))
-    found = [ct.compare(data, "arm", labels="cell_type", steps=STEPS)]
+    # The refits only judge the paths, and are a third of the cost.
+    with patch("ctotflow.auto.method.refitted", return_value=None):
+        found = [ct.compare(data, "arm", labels="cell_type", steps=STEPS)]
     # The same fits serve, since replicates play no part in them.
     arms = Arms.of(bare, "arm", None)
-    pairs = zip(arms.parts(None).items(), found[0].analyses.values(), strict=True)
-    again = {name: ct.Analysis(part, each.flow, "cell_type") for (name, part), each in pairs}
-    for name, each in again.items():
-        each.pooled_fates = found[0].analyses[name].pooled_fates
+    again = {name: copy(each) for name, each in found[0].analyses.items()}
+    for name, part in arms.parts(None).items():
+        again[name].data = part
     found.append(Comparison.of(arms, again, None))
     drug = [each.fate_shares.query("fate == 'A'").iloc[1] for each in found]  # type: ignore[union-attr]
     steps = [

@@ -193,7 +193,9 @@ def test_shares_of_fates_and_transitions_vary_as_the_lines_last_snapshots(rng):
     )
     design, last = Design.of(lines // 3, pd.Categorical(lines)), np.eye(2)[1 * kinds]
     first = pd.DataFrame(last).groupby(lines // 3).transform("mean").to_numpy()
-    table, each = fate_shares([(design, first), (design, last)], ["control", "drug"], ["A", "B"])
+    table, each = fate_shares(
+        [(design, first), (design, last)], ["control", "drug"], ["A", "B"], [True] * 2
+    )
     found = table.query("fate == 'A'").iloc[1]
     expected = stats.ttest_ind(shares[3:], shares[:3]).confidence_interval()
     assert_allclose(found[["difference_lower", "difference_upper"]].astype(float), expected)
@@ -207,7 +209,7 @@ def test_shares_of_fates_and_transitions_vary_as_the_lines_last_snapshots(rng):
         0 * own + 2,
         np.tile(fitted[2], (len(own), 1)),
     )
-    found = transition_shares(fitted, steps, np.r_[0 * own + 2, kinds[lines < 3]], landmarks)
+    found = transition_shares(fitted, steps, np.r_[0 * own + 2, kinds[lines < 3]], landmarks, True)
     low, high = stats.ttest_1samp(shares[:3], 0).confidence_interval()
     assert_allclose([found["lower"][6], found["upper"][6]], [low, high], atol=0.01)
 
@@ -216,6 +218,15 @@ def test_shares_of_fates_and_transitions_vary_as_the_lines_last_snapshots(rng):
 def test_no_gene_differs_by_chance_or_by_a_delay(design):
     tables = [differences(with_genes(study(s, **design), s), replicate="line") for s in range(4)]
     assert sum(table["q"].min() < 0.05 for table in tables) <= 1
+
+
+def test_a_small_branch_that_the_flow_loses_keeps_its_parents_and_its_share():
+    cells = study(20, share=0.3, dimension=30, design="paired").query("arm == 'drug'")
+    data = read(cells, replicate="line")
+    analysis = ct.Analysis(data, ct.fit(data, steps=150), "cell_type")
+    seen = (cells.query("day == 3")["branch"] == "A").mean()
+    assert analysis.pooled_fates["A"][data.membership == 0].mean() == pytest.approx(seen, abs=0.08)
+    assert not any("parents" in text for text in analysis.cautions)
 
 
 def test_genes_that_are_never_or_hardly_seen_do_not_differ():

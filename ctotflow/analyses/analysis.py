@@ -200,6 +200,10 @@ class Analysis:
         return GeneCourses(self._genes, line, self._design(rows), fates)
 
     @property
+    def is_conserved(self) -> bool:
+        return not self.flow.dynamics.grows_unevenly
+
+    @property
     def has_drivers(self) -> bool:
         return self.kinds is not None and self.expression is not None and self._fated.any()
 
@@ -262,7 +266,9 @@ class Analysis:
                 sources[is_labelled],
             )
             landmarks = self._design(sources), codes[sources], chances[is_labelled]
-            columns |= transition_shares(shares, self._design(rows), codes[rows], landmarks)
+            columns |= transition_shares(
+                shares, self._design(rows), codes[rows], landmarks, self.is_conserved
+            )
         labels = [self.data.labels[j]], [self.data.labels[j + 1]], self._kinds.categories, names
         index = pd.MultiIndex.from_product(
             labels, names=["snapshot", "next_snapshot", "source", "target"]

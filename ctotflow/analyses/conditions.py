@@ -183,7 +183,9 @@ def _fate_shares(arms: Arms, analyses: dict[str, Analysis]) -> tuple[pd.DataFram
         replicates = None if known is None else known[np.concatenate(rows)]
         return Design.of(strata, replicates), np.concatenate(chances)
 
-    return fate_shares([at(0), at(-1)], list(analyses), fates)
+    return fate_shares(
+        [at(0), at(-1)], list(analyses), fates, [each.is_conserved for each in analyses.values()]
+    )
 
 
 def _of_fits(data: Observations, analyses: dict[str, Analysis]) -> Iterator[str]:

@@ -72,7 +72,9 @@ def fates(
 
     _supply_new_types(landmarks, stages, chances, carry, succession.freedom[succession.kinds])
     early, late = _first_and_last(landmarks, stages, chances)
-    weights, is_orphan = conserving(early, late), orphans(early, late)
+    has_parents = np.pad(succession.has_parents, (0, int(has_dead_end)))
+    weights = conserving(early, late, has_parents)
+    is_orphan = underfed(early, late) & ~has_parents
     fed = np.where(is_orphan, 1, reweighted(early, weights).mean(axis=0))
     warn_of(
         [*_orphaned(names, is_orphan, late.mean(axis=0)), *_starved(landmarks, labels, names, fed)]
@@ -163,23 +165,26 @@ def _by_snapshot(landmarks: Landmarks, labels: Floats) -> DataFrameGroupBy:
     return pd.DataFrame(labels * weights).groupby(landmarks.membership)
 
 
-def orphans(early: Floats, late: Floats) -> np.ndarray:
+def underfed(early: Floats, late: Floats) -> np.ndarray:
     """Whether each fate has far more late landmarks than early ones lead to."""
     is_notable = late.sum(axis=0) > CONSERVATION
     return is_notable & (MOST_REWEIGHTING * early.mean(axis=0) < late.mean(axis=0))
 
 
-def conserving(early: Floats, late: Floats) -> Floats:
+def conserving(early: Floats, late: Floats, has_parents: np.ndarray | bool = False) -> Floats:
     """Weights that bring the early shares of the fates near to the late ones.
 
     A flow parts a population only roughly. The weights are bounded, so that a lasting type whose
-    share merely varies is not forced into another. `orphans` and their landmarks are left out.
+    share merely varies is not forced into another. An `underfed` fate is left out, with its
+    landmarks, unless it has parents. Then the flow has lost a small branch, and no bound holds.
     """
-    weights, is_orphan = np.ones(early.shape[1]), orphans(early, late)
+    weights, is_short = np.ones(early.shape[1]), underfed(early, late)
+    is_orphan = is_short & np.logical_not(has_parents)
+    most = np.where(is_short, 1 / TINY, MOST_REWEIGHTING)
     if (is_descended := late @ is_orphan < 0.5).any():
         late = late[is_descended]
     counts = late.mean(axis=0) * min(len(early), len(late))
-    powers = np.minimum(counts / CONSERVATION, CONSERVATION)
+    powers = np.where(is_short, CONSERVATION**2, np.minimum(counts / CONSERVATION, CONSERVATION))
     # Fates that are already firm are sampled twice, so their shares differ by a standard error.
     errors = early.std(axis=0) * np.sqrt(1 / len(early) + 1 / len(late))
     by_chance = (early.mean(axis=0) - late.mean(axis=0)).clip(-errors, errors)
@@ -187,7 +192,7 @@ def conserving(early: Floats, late: Floats) -> Floats:
         wanted, found = (reweighted(part, weights).mean(axis=0) + TINY for part in (late, early))
         wanted = (wanted + by_chance).clip(min=TINY)
         weights = (weights * wanted / found) ** (powers / (1 + powers))
-        weights = np.where(is_orphan, 1, weights.clip(1 / MOST_REWEIGHTING, MOST_REWEIGHTING))
+        weights = np.where(is_orphan, 1, weights.clip(1 / MOST_REWEIGHTING, most))
     return weights
 
 

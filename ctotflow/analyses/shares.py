@@ -1,7 +1,8 @@
 """Intervals for shares of fates and of transitions.
 
 A fit pools the replicates, and conserves mass. So cells before a fork get the same fates in every
-replicate, and what tells a replicate's shares is its own later snapshot.
+replicate, and what tells a replicate's shares is its own later snapshot. The fit meets that
+snapshot's numbers only roughly, so an interval also reaches as far as they would move it.
 """
 
 from collections.abc import Sequence
@@ -18,27 +19,33 @@ RAKINGS, TINY = 20, 1e-12
 
 
 def fate_shares(
-    ends: Sequence[tuple[Design, Floats]], names: list[str], fates: list[str]
+    ends: Sequence[tuple[Design, Floats]],
+    names: list[str],
+    fates: list[str],
+    is_conserved: Sequence[bool],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table for the conditions, of which the first is the reference, and one for the replicates.
 
     Args:
         ends: The cells' fates in the first snapshot and in the last, with a stratum for each name.
+        is_conserved: For each name, whether all its cells grow alike.
     """
     (early, first), (late, last) = ends
     pooled = [pd.DataFrame(x).groupby(d.strata[d.samples]).mean().to_numpy() for d, x in ends]
     own = _normalised(pooled[0][late.strata] * _ratios(late.means(last), pooled[1][late.strata]))
     shares, unit, tables = late.centres(own), np.eye(len(names)), []
+    has_parents = MOST_REWEIGHTING * pooled[0] >= pooled[1]
+    shifts = (_normalised(pooled[1] * has_parents) - pooled[0]) * has_parents * np.c_[is_conserved]
     samples = (late, own), (early, early.means(first))
     for k, name in enumerate(names):
         alone, beside = (
             _wider(*(d.spread(x * weights[d.strata, None], weights[:, None]) for d, x in samples))
             for weights in (unit[k], unit[k] - unit[0])
         )
-        table = {"condition": name, "fate": fates, **_interval(shares[k], alone.margin)}
-        table["difference"] = difference = shares[k] - shares[0]
-        table["difference_lower"] = (difference - beside.margin).clip(min=-1)
-        table["difference_upper"] = (difference + beside.margin).clip(max=1)
+        table = {"condition": name, "fate": fates, **_interval(shares[k], alone.margin, shifts[k])}
+        gaps = _interval(shares[k] - shares[0], beside.margin, shifts[k] - shifts[0], least=-1)
+        table["difference"] = gaps.pop("share")
+        table |= {f"difference_{end}": values for end, values in gaps.items()}
         tables.append(pd.DataFrame(table | {"scope": (beside if k else alone).scope}))
     index = pd.MultiIndex.from_arrays([np.array(names)[late.strata], late.names])
     each = pd.DataFrame(own, index, fates)[pd.notna(late.names)].stack()
@@ -47,7 +54,11 @@ def fate_shares(
 
 
 def transition_shares(
-    shares: Floats, design: Design, kinds: Ints, own: tuple[Design, Ints, Floats]
+    shares: Floats,
+    design: Design,
+    kinds: Ints,
+    own: tuple[Design, Ints, Floats],
+    is_conserved: bool,
 ) -> dict[str, Any]:
     """The columns of one step's table, from the fit's ``shares`` of shape (sources, targets).
 
@@ -75,7 +86,11 @@ def transition_shares(
     influence = np.hstack([early.sums(residuals * each[:, None]) for each in is_source.T])
     spread = _wider(by_numbers, early.spread(influence * early.sizes, np.ones((1, 1))))
     centre = np.where(np.isnan(shares), np.nan, _raked(flows, *_ratios(usual, pooled)))
-    return {**_interval(centre.ravel(), spread.margin), "scope": spread.scope}
+    # What the next snapshot has too much of is put down to the cells that change their type.
+    leaving = np.nan_to_num(1 - np.diagonal(centre))[:, None]
+    excess = usual[1] - usual[0, :count] @ np.nan_to_num(centre)
+    shifts = is_conserved * leaving * (excess / (usual[0, :count] @ leaving + TINY)).clip(-1, 1)
+    return {**_interval(centre.ravel(), spread.margin, shifts.ravel()), "scope": spread.scope}
 
 
 def _raked(flows: Floats, before: Floats, after: Floats) -> Floats:
@@ -103,6 +118,7 @@ def _wider(first: Spread, second: Spread) -> Spread:
     return Spread(variance, freedom, first.scope)
 
 
-def _interval(shares: Floats, margins: Floats) -> dict[str, Floats]:
-    lower, upper = (shares - margins).clip(min=0), (shares + margins).clip(max=1)
+def _interval(shares: Floats, margins: Floats, shifts: Floats, least: int = 0) -> dict[str, Floats]:
+    lower = (shares + shifts.clip(max=0) - margins).clip(min=least)
+    upper = (shares + shifts.clip(min=0) + margins).clip(max=1)
     return {"share": shares, "lower": lower, "upper": upper}

@@ -7,6 +7,7 @@ that turns into another passes through states between the two, and so touches it
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 
 from ctotflow.clouds import neighbours
 from ctotflow.model.landmarks import Landmarks
@@ -17,6 +18,8 @@ STRAY_LINKS = 3
 # A contact that is this many times weaker than a type's closest still counts in full. Each further
 # factor of e costs the second number of nats.
 WEAKER, COST = 2, 4
+# A type founds a line if it is this share of the first snapshot.
+FOUNDING_SHARE = 0.05
 
 
 class Succession(NamedTuple):
@@ -26,11 +29,13 @@ class Succession(NamedTuple):
         kinds: The type of each landmark.
         costs: In nats, of a step from one type to another.
         freedom: For each type, 1 if it touches no other, and near 0 if it has clear neighbours.
+        has_parents: For each type, whether steps of no cost lead to it from another, early one.
     """
 
     kinds: np.ndarray
     costs: Floats
     freedom: Floats
+    has_parents: np.ndarray
 
     @classmethod
     def of(cls, landmarks: Landmarks, labels: Floats) -> "Succession":
@@ -49,7 +54,11 @@ class Succession(NamedTuple):
         costs = COST * np.log((closest + stray) / (contacts + stray)).clip(min=0)
         np.fill_diagonal(costs, 0)
         freedom = (stray / (closest + stray))[:, 0] ** COST
-        return cls(kinds, np.pad(costs, (0, 1)), np.r_[freedom, freedom.min()])
+        first = labels[landmarks.membership == landmarks.membership.min()]
+        steps = shortest_path(1.0 * ((contacts > 0) & (costs == 0)))
+        steps = steps[first.sum(axis=0) > FOUNDING_SHARE * first.sum()]
+        has_parents = (np.isfinite(steps) & (steps > 0)).any(axis=0)
+        return cls(kinds, np.pad(costs, (0, 1)), np.r_[freedom, freedom.min()], has_parents)
 
     def between(self, origins: np.ndarray, goals: np.ndarray) -> Floats:
         """The costs from some landmarks to others."""
