@@ -1,0 +1,124 @@
+"""Intervals for shares of fates and of transitions.
+
+A fit pools the replicates, and conserves mass. So cells before a fork get the same fates in every
+replicate, and what tells a replicate's shares is its own later snapshot. The fit meets that
+snapshot's numbers only roughly, so an interval also reaches as far as they would move it.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctotflow.analyses.design import Design, Spread
+from ctotflow.analyses.fates import MOST_REWEIGHTING
+from ctotflow.utils.arrays import Floats, Ints
+
+RAKINGS, TINY = 20, 1e-12
+
+
+def fate_shares(
+    ends: Sequence[tuple[Design, Floats]],
+    names: list[str],
+    fates: list[str],
+    is_conserved: Sequence[bool],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A table for the conditions, of which the first is the reference, and one for the replicates.
+
+    Args:
+        ends: The cells' fates in the first snapshot and in the last, with a stratum for each name.
+        is_conserved: For each name, whether all its cells grow alike.
+    """
+    (early, first), (late, last) = ends
+    pooled = [pd.DataFrame(x).groupby(d.strata[d.samples]).mean().to_numpy() for d, x in ends]
+    own = _normalised(pooled[0][late.strata] * _ratios(late.means(last), pooled[1][late.strata]))
+    shares, unit, tables = late.centres(own), np.eye(len(names)), []
+    has_parents = MOST_REWEIGHTING * pooled[0] >= pooled[1]
+    shifts = (_normalised(pooled[1] * has_parents) - pooled[0]) * has_parents * np.c_[is_conserved]
+    samples = (late, own), (early, early.means(first))
+    for k, name in enumerate(names):
+        alone, beside = (
+            _wider(*(d.spread(x * weights[d.strata, None], weights[:, None]) for d, x in samples))
+            for weights in (unit[k], unit[k] - unit[0])
+        )
+        table = {"condition": name, "fate": fates, **_interval(shares[k], alone.margin, shifts[k])}
+        gaps = _interval(shares[k] - shares[0], beside.margin, shifts[k] - shifts[0], least=-1)
+        table["difference"] = gaps.pop("share")
+        table |= {f"difference_{end}": values for end, values in gaps.items()}
+        tables.append(pd.DataFrame(table | {"scope": (beside if k else alone).scope}))
+    index = pd.MultiIndex.from_arrays([np.array(names)[late.strata], late.names])
+    each = pd.DataFrame(own, index, fates)[pd.notna(late.names)].stack()
+    each = each.rename_axis(["condition", "replicate", "fate"]).rename("share").reset_index()
+    return pd.concat(tables, ignore_index=True), each
+
+
+def transition_shares(
+    shares: Floats,
+    design: Design,
+    kinds: Ints,
+    own: tuple[Design, Ints, Floats],
+    is_conserved: bool,
+) -> dict[str, Any]:
+    """The columns of one step's table, from the fit's ``shares`` of shape (sources, targets).
+
+    Each sample's shares are the fit's, raked to its own numbers of each type.
+
+    Args:
+        design: Of the labelled cells, whose two strata are the two snapshots.
+        kinds: The labels of those cells.
+        own: The earlier snapshot's labelled landmarks: their design, labels and chances.
+    """
+    marks, count = np.eye(shares.shape[1])[kinds], len(shares)
+    pooled = pd.DataFrame(marks).groupby(design.strata[design.samples]).mean().to_numpy()
+    flows, means = np.nan_to_num(shares) * pooled[0, :count, None], design.means(marks)
+    usual = np.where(design.is_replicated[:, None], design.centres(means), pooled)
+    # A step of the size of the mean's error, since raking is not linear.
+    steps = np.sqrt(design.sizes)[design.strata, None]
+    moved = np.repeat(usual[None], len(means), axis=0)
+    moved[range(len(means)), design.strata] += design.deviations(means) / steps
+    raked = np.array([_raked(flows, *_ratios(both, pooled)).ravel() for both in moved])
+    by_numbers = design.spread(raked * steps, np.array([[1 / 2], [1]]))
+
+    early, sources, chances = own
+    is_source = np.eye(count)[sources] / np.bincount(sources, None, count).clip(min=1)
+    residuals = chances - np.nan_to_num(shares)[sources]
+    influence = np.hstack([early.sums(residuals * each[:, None]) for each in is_source.T])
+    spread = _wider(by_numbers, early.spread(influence * early.sizes, np.ones((1, 1))))
+    centre = np.where(np.isnan(shares), np.nan, _raked(flows, *_ratios(usual, pooled)))
+    # What the next snapshot has too much of is put down to the cells that change their type.
+    leaving = np.nan_to_num(1 - np.diagonal(centre))[:, None]
+    excess = usual[1] - usual[0, :count] @ np.nan_to_num(centre)
+    shifts = is_conserved * leaving * (excess / (usual[0, :count] @ leaving + TINY)).clip(-1, 1)
+    return {**_interval(centre.ravel(), spread.margin, shifts.ravel()), "scope": spread.scope}
+
+
+def _raked(flows: Floats, before: Floats, after: Floats) -> Floats:
+    """The shares of each source, once the sources and targets have changed by these factors."""
+    sources, weights = flows.sum(axis=1) * before[: len(flows)], np.ones(len(after))
+    targets = _normalised(flows.sum(axis=0) * after) * sources.sum()
+    for _ in range(RAKINGS):
+        weights *= _ratios(targets, sources @ _normalised(flows * weights))
+        weights = weights.clip(1 / MOST_REWEIGHTING, MOST_REWEIGHTING)
+    return _normalised(flows * weights)
+
+
+def _ratios(values: Floats, usual: Floats) -> Floats:
+    return (values + TINY) / (usual + TINY)
+
+
+def _normalised(values: Floats) -> Floats:
+    return values / (values.sum(axis=-1, keepdims=True) + TINY)
+
+
+def _wider(first: Spread, second: Spread) -> Spread:
+    """Firm fates are told by the earlier snapshot. The scope is that of the first."""
+    is_first = first.margin >= second.margin
+    variance, freedom = np.where(is_first, first[:2], second[:2])
+    return Spread(variance, freedom, first.scope)
+
+
+def _interval(shares: Floats, margins: Floats, shifts: Floats, least: int = 0) -> dict[str, Floats]:
+    lower = (shares + shifts.clip(max=0) - margins).clip(min=least)
+    upper = (shares + shifts.clip(min=0) + margins).clip(max=1)
+    return {"share": shares, "lower": lower, "upper": upper}
