@@ -21,4 +21,5 @@ rows:
   gaps: {method: ctot_auto_ode, label: no doubt beside gaps, set: "model.without=[gaps]"}
   ends: {method: ctot_auto_ode, label: outermost clouds as they are, set: "model.without=[ends]"}
   bend: {method: ctot_auto_ode, label: straight paths, set: "model.without=[bend]"}
+  curve: {method: ctot_auto_ode, label: no principal curve, set: "model.without=[curve]"}
   unmixed: {method: ctot_auto_ode, label: one time in a batch, set: model.mix_times=false}
