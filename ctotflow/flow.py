@@ -11,11 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ctotflow.analyses.fates import fates
+from ctotflow.analyses.forecast import Outlook
 from ctotflow.analyses.population import population
 from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
 from ctotflow.errors import InputError, warn_of
 from ctotflow.model.file import read_model, write_model
 from ctotflow.model.landmarks import Landmarks
+from ctotflow.model.law import LawField
 from ctotflow.model.parts import Model
 from ctotflow.model.progress import progress_of
 from ctotflow.snapshots import ROUNDING, Snapshots
@@ -26,6 +28,7 @@ from ctotflow.utils.names import find
 
 # Times further than this many spans from the data are taken for a mistake of units.
 FARTHEST_SPANS = 100
+CHECKED_POINTS = 200
 
 
 class Flow(Model):
@@ -51,6 +54,13 @@ class Flow(Model):
     @property
     def features(self) -> tuple[str, ...] | None:
         return self.coordinates.features
+
+    @property
+    def diffusion(self) -> Floats:
+        """The σ of each feature's noise, per root of a unit of time. One law measures it."""
+        field, rate = self.dynamics.field, self.dynamics.clock.rate(np.mean(self.span))
+        directions = self.coordinates.whole_frame.stretch(np.eye(field.dimension))
+        return field.diffusion * np.sqrt(rate) * np.linalg.norm(directions, axis=0)
 
     def __repr__(self) -> str:
         name, (start, end) = self.settings.get("name"), self.span
@@ -80,7 +90,9 @@ class Flow(Model):
             met = self.dynamics.carry(x, starts, np.full(len(x), moments[0]), _generator(seed))
             points = points + frame.stretch(met - x)
         x = frame.to_model(points)
-        paths = points[:, None] + frame.stretch(self.dynamics.paths(x, moments, rng) - x[:, None])
+        states = self.dynamics.paths(x, moments, rng)
+        self._check_states(states, moments)
+        paths = points[:, None] + frame.stretch(states - x[:, None])
         paths[:, 0] = points
         return paths
 
@@ -124,7 +136,39 @@ class Flow(Model):
         check_whole("size", size, maximum=MOST_DRAWN)
         moment, rng = self._moments(time, 1)[0], _generator(seed)
         points = population(self.dynamics, self._kept(), moment, size, rng)
+        self._check_states(points[:, None], np.array([moment]))
         return self.coordinates.whole_frame.to_user(points)
+
+    def forecast(self, times: ArrayLike, *, seed: int = 0) -> pd.DataFrame:
+        """What a snapshot like the last would hold at later times. It needs ``autonomous=True``.
+
+        Returns:
+            A row for each ``time`` and ``feature``, with the population's ``mean``, the ``lower``
+            and ``upper`` end of a 90% band for that, and the deviation between points, ``spread``.
+            ``unseen`` is the share of the population that lies beyond the states that were seen.
+
+        Warns:
+            ReliabilityWarning: If that share is large, or a trial forecast failed.
+        """
+        _generator(seed)
+        outlook, moments = Outlook.of(self), self._course(np.sort(np.ravel(times)))
+        if moments[0] < outlook.earliest:
+            raise InputError(
+                f"A forecast starts from the last snapshot, at {outlook.time:.4g}. For the earlier "
+                f"time {moments[0]:g}, ask for the population."
+            )
+        table = outlook.forecast(moments, seed)
+        warn_of(outlook.cautions(table["time"].to_numpy(), table["unseen"].to_numpy()))
+        return table
+
+    def rest_points(self) -> pd.DataFrame:
+        """The states at which one law, without noise, leaves the last snapshot after four spans.
+
+        Returns:
+            A row for each, and a column for each feature. The index holds the ``share`` that ends
+            there, and whether such a state ``is_seen`` in the data. A cycle or a drift has none.
+        """
+        return Outlook.of(self).rest_points()
 
     def fates(
         self, x: ArrayLike, time: ArrayLike, labels: str | ArrayLike, *, seed: int = 0
@@ -185,6 +229,14 @@ class Flow(Model):
         self._check_reach(moments)
         return np.broadcast_to(moments, count)
 
+    def _check_states(self, paths: Floats, moments: Floats) -> None:
+        """One law holds beyond the span, but only among the states that were seen."""
+        outside = np.flatnonzero(moments != moments.clip(*self.span))
+        if isinstance(self.dynamics.field, LawField) and outside.size:
+            outlook, x = Outlook.of(self), paths[:: 1 + len(paths) // CHECKED_POINTS, outside]
+            unseen = outlook.is_unseen(np.concatenate(x)).reshape(x.shape[:2]).mean(axis=0)
+            warn_of(outlook.cautions(moments[outside], unseen))
+
     def _check_reach(self, moments: Floats) -> None:
         start, end = self.span
         beyond = max(start - moments.min(), moments.max() - end) / (end - start)
@@ -193,7 +245,7 @@ class Flow(Model):
             raise InputError(
                 f"{reach}, far from the model's ({start:g}, {end:g}). Check their unit."
             )
-        if beyond > ROUNDING:
+        if beyond > ROUNDING and not isinstance(self.dynamics.field, LawField):
             message = f"{reach}. Outside ({start:g}, {end:g}) the model extrapolates."
             warnings.warn(message, stacklevel=4)
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ctotflow.errors import InputError
 from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.checks import as_numbers, as_points, check_positive
+from ctotflow.utils.knowledge import check_ids, check_known_times, check_velocities
 
 if TYPE_CHECKING:
     from ctotflow.transforms.origin import Origin
@@ -19,6 +20,8 @@ InverseCdf = Callable[[Floats], ArrayLike]
 
 # Interval ends computed in floating point may miss each other by this share of their length.
 ROUNDING = 1e-9
+# The optional arguments of `Snapshots` that have an entry for each pooled point.
+PER_POINT = ("growth_prior", "known_times", "ids", "velocities")
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,9 @@ class Snapshots:
         masses: The population's total size in each snapshot, in any unit, for a fit with growth.
             ``"counts"`` takes the numbers of points.
         growth_prior: For such a fit, a rough rate per unit of time for each pooled point.
+        known_times: The exact time of each pooled point, or NaN.
+        ids: For each, the individual or clone that it belongs to, or None.
+        velocities: For each, a measured direction of motion, or NaN. They may be in any one unit.
 
     >>> data = Snapshots([np.zeros((5, 2)), np.ones((8, 2))], intervals=[(0, 6), (6, 12)])
     >>> len(data), data.sizes, data.dimension, data.span
@@ -61,6 +67,9 @@ class Snapshots:
     origin: "Origin | None" = None  # internal: what `ctotflow.read` knows beyond the points
     masses: Floats | None = None
     growth_prior: Floats | None = None
+    known_times: Floats | None = None
+    ids: np.ndarray | None = None
+    velocities: Floats | None = None
 
     def __init__(
         self,
@@ -70,6 +79,9 @@ class Snapshots:
         inverse_cdf: InverseCdf | Sequence[InverseCdf] | None = None,
         masses: ArrayLike | str | None = None,
         growth_prior: ArrayLike | None = None,
+        known_times: ArrayLike | None = None,
+        ids: ArrayLike | None = None,
+        velocities: ArrayLike | None = None,
     ) -> None:
         self.points = _check_points(points)
         self.intervals = check_intervals(intervals)
@@ -82,7 +94,14 @@ class Snapshots:
         names = [f"snapshot {j}" for j in range(len(self))]
         self.masses = None if masses is None else check_masses(masses, self.sizes, names)
         self.growth_prior = None if growth_prior is None else _check_prior(growth_prior, self.sizes)
-        for array in (*self.points, self.intervals, self.masses, self.growth_prior):
+        if known_times is not None:
+            self.known_times = check_known_times(known_times, self.intervals[self.membership])
+        if ids is not None:
+            self.ids = check_ids(ids, sum(self.sizes))
+        if velocities is not None:
+            self.velocities = check_velocities(velocities, sum(self.sizes), self.dimension)
+        known = (getattr(self, name) for name in ("masses", *PER_POINT))
+        for array in (*self.points, self.intervals, *known):
             if array is not None:
                 array.flags.writeable = False
 
@@ -131,6 +150,11 @@ def by_snapshot(data: Snapshots, values: np.ndarray) -> list[np.ndarray]:
     return np.split(values, np.cumsum(data.sizes)[:-1])
 
 
+def known_of(data: Snapshots, rows: np.ndarray | slice = slice(None)) -> dict[str, Any]:
+    """What else is known of some pooled points, as arguments of `Snapshots`."""
+    return {name: own[rows] for name in PER_POINT if (own := getattr(data, name)) is not None}
+
+
 def part_of(data: Snapshots, is_kept: np.ndarray) -> Snapshots:
     """Some pooled points of every snapshot, with all else that is known of them."""
     part = Snapshots(
@@ -138,7 +162,7 @@ def part_of(data: Snapshots, is_kept: np.ndarray) -> Snapshots:
         data.intervals,
         inverse_cdf=[partial(data.quantile_times, j) for j in range(len(data))],
         masses=data.masses,
-        growth_prior=None if data.growth_prior is None else data.growth_prior[is_kept],
+        **known_of(data, is_kept),
     )
     part.origin = data.origin and replace(data.origin, rows=data.origin.rows[is_kept])
     return part

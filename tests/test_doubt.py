@@ -22,7 +22,7 @@ def test_under_one_clean_course_in_twenty_raises_an_alarm():
     for seed in range(21):
         inference = TimeInference(course(100 + seed, 0.1 + seed / 40))
         timing = inference.infer()
-        doubt = path_doubt(refitted(inference, timing, timing.population()), inference)
+        doubt = path_doubt(refitted(inference, timing, inference.population(timing)), inference)
         alarms += (
             doubt > MOST_DOUBT or timing.noise > MOST_NOISE or any(timing.diagnostics["warnings"])
         )

@@ -184,7 +184,7 @@ def test_a_plateau_does_not_blur_the_snapshots_before_it(rng):
     x = np.c_[np.minimum(t, 2.5), np.zeros(len(t))] + rng.normal(0, 0.2, (len(t), 2))
     x[day == 4] = x[day == 3] - [0.01, 0]
     inference = TimeInference(by_day(x, day))
-    population = inference.infer().population()
+    population = inference.population(inference.infer())
     cells = population.grid.cell_of(inference.clock.to_model([0.6, 1.4]))
     early, late = inference.frame.to_user(population.clouds(cells, 4096).mean(axis=1))
     assert late[0] - early[0] > 0.25
@@ -195,7 +195,7 @@ def test_a_plateau_borrows_no_order_from_the_snapshots_before_it(rng):
     t = day + rng.uniform(-0.5, 0.5, len(day))
     x = np.c_[np.minimum(t, 2.5), np.zeros(len(t))] + rng.normal(0, 0.2, (len(t), 2))
     inference = TimeInference(by_day(x, day))
-    population = inference.infer().population()
+    population = inference.population(inference.infer())
     cells = population.grid.cell_of(inference.clock.to_model([3.55, 4.5]))
     early, late = inference.frame.to_user(population.clouds(cells, 4096).mean(axis=1))
     assert np.linalg.norm(late - early) < 0.03
@@ -204,7 +204,7 @@ def test_a_plateau_borrows_no_order_from_the_snapshots_before_it(rng):
 def test_the_flow_is_judged_on_points_that_it_never_saw(rng, t):
     inference = TimeInference(by_day(wave(rng, t)))
     timing = inference.infer()
-    (group,) = timing.population().groups
+    (group,) = inference.population(timing).groups
     trained = group.points[:, :-1] + group.axis(group.points[:, -1])
     judges = inference.judges(timing).points
     assert len(judges) == 100 and cdist(judges, trained).min() > 0.01

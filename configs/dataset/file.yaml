@@ -25,6 +25,9 @@ masses: ${default:ctotflow.reading.read.read}
 growth_prior: ${default:ctotflow.reading.read.read}
 replicate: ${default:ctotflow.reading.read.read}
 samples: ${default:ctotflow.reading.read.read}
+known_time: ${default:ctotflow.reading.read.read}
+id: ${default:ctotflow.reading.read.read}
+velocity: ${default:ctotflow.reading.read.read}
 sheet: ${default:ctotflow.reading.read.read}
 encoding: ${default:ctotflow.reading.read.read}
 decimal: ${default:ctotflow.reading.read.read}
@@ -55,6 +58,9 @@ load:
   growth_prior: ${..growth_prior}
   replicate: ${..replicate}
   samples: ${..samples}
+  known_time: ${..known_time}
+  id: ${..id}
+  velocity: ${..velocity}
   sheet: ${..sheet}
   encoding: ${..encoding}
   decimal: ${..decimal}

@@ -5,6 +5,7 @@ without: []  # parts to switch off, for an ablation; docs/auto.md names them
 known_times: null  # a time for each point, in place of inferred ones; oracle gives the true ones
 growth: false  # let mass be created and lost; see docs/growth.md
 growth_reach: null  # in radii of the data; a longer move becomes growth. By default, it is chosen
+autonomous: null  # true fits one law v(x) for all times, which can forecast; see docs/forecasts.md
 coupling: optimal
 mix_times: true  # each batch holds pairs from many times
 sigma: 0.125  # the noise of the path, as a share of the population's own spread

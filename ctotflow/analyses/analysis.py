@@ -36,6 +36,7 @@ LEADING_GENES = 5
 # A fate has drivers if it is that of this many cells in all.
 FEWEST_FATED = 5
 EVERY_FATE = "all"
+FORECAST_TIMES = 21
 
 
 class Analysis:
@@ -70,6 +71,17 @@ class Analysis:
         self.embeddings = extras.embeddings_of(data, embedding)
         self.cautions = [] if labels is None else extras.label_doubts(data, labels)
         warn_of(self.cautions)
+
+    @cached_property
+    def forecast(self) -> pd.DataFrame:
+        """`Flow.forecast`, from the last snapshot on, over half of the time that was observed."""
+        first, last = self.data.intervals.mean(axis=1)[[0, -1]]
+        reach = max((last - first) / 2, last - self.data.intervals[-2].mean())
+        return self.flow.forecast(last + np.linspace(0, reach, FORECAST_TIMES))
+
+    @cached_property
+    def rest_points(self) -> pd.DataFrame:
+        return self.flow.rest_points()
 
     @property
     def fates(self) -> pd.DataFrame:

@@ -60,9 +60,14 @@ def fates(
         staying = avoidance[rows[part], None] * (rows[part, None] == goals)
         return staying + succession.between(rows[part], goals)
 
+    settled = np.zeros_like(labels)
     for k, arrived in reversed(list(enumerate(arrivals))):
         rows = stages[k].rows
         found = stages[k + 1].average(chances[0], arrived, partial(costs, rows))
+        if landmarks.ids is not None:
+            is_due = stages[k + 1].on_time
+            settled[stages[k + 1].rows[is_due]] = chances[0][is_due]
+            found = _like_mates(landmarks, rows, found, settled)
         # A landmark whose own time is later has taken this step already.
         ahead = (landmarks.times[rows] > edges[k]) & np.isin(rows, stages[k + 1].rows)
         found[ahead] = chances[0][stages[k + 1].rows.searchsorted(rows[ahead])]
@@ -84,6 +89,24 @@ def fates(
     for k in tqdm(np.unique(own_numbers), "Fates", leave=False, disable=None, delay=1):
         found[own_numbers == k] = stages[k].average(chances[k], x[own_numbers == k])
     return pd.DataFrame(reweighted(found, weights), columns=names)
+
+
+def _like_mates(landmarks: Landmarks, rows: Ints, found: Floats, settled: Floats) -> Floats:
+    """Each later landmark of one's own identity counts as much as the walk does.
+
+    Args:
+        settled: The chances of every landmark, or zeros if the walk has not come to it.
+    """
+    ids, snapshots, mixed = landmarks.ids, landmarks.membership, found.copy()
+    assert ids is not None
+    for snapshot in np.unique(snapshots[rows]):
+        is_later = (snapshots > snapshot) & (ids >= 0)
+        # The last row is for those without an identity, and stays empty.
+        totals = np.zeros((ids.max() + 2, found.shape[1]))
+        np.add.at(totals, ids[is_later], settled[is_later])
+        is_own = snapshots[rows] == snapshot
+        mixed[is_own] += totals[ids[rows[is_own]]]
+    return mixed / mixed.sum(axis=1, keepdims=True)
 
 
 def _avoidance(landmarks: Landmarks, labels: Floats) -> Floats:

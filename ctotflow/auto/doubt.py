@@ -34,16 +34,19 @@ def refitted(inference: TimeInference, timing: Timing, population: Population) -
         return None
     rng, stages = np.random.default_rng(DRAW_SEED), inference.stages
     start, times = population.clouds(np.array([0]), CARRIED_POINTS)[0], np.linspace(-1, 1, LEGS + 1)
-    clouds = [inference.points[stages == j] for j in range(stages.max() + 1)]
+    clouds = [np.flatnonzero(stages == j) for j in range(stages.max() + 1)]
     bounds = inference.clock.to_model(inference.data.intervals)
     spans = [bounds[inference.membership[stages == j]] for j in range(len(clouds))]
     intervals, most, paths = [(x.min(), x.max()) for x in spans], REFITTED_POINTS // len(clouds), []
+    exact = inference.data.known_times
     for share in (np.arange(REFITS) + 0.5) / REFITS:
         halves = [rng.choice(x, min(-(-len(x) // 2), most), replace=False) for x in clouds]
         other = "diffusion" if share < timing.curve_share else "curve"
         without = (*inference.without, other, "groups")
-        refit = TimeInference(Snapshots(halves, intervals), without=without)
-        own = refit.infer().population()
+        known = None if exact is None else inference.clock.to_model(exact[np.concatenate(halves)])
+        part = Snapshots([inference.points[x] for x in halves], intervals, known_times=known)
+        refit = TimeInference(part, without=without)
+        own = refit.population(refit.infer())
         cells = own.grid.cell_of(refit.clock.to_model(times))
         paths.append(_carried(start, refit.frame.to_user(own.clouds(cells))))
     return Refits(inference.clock.to_user(times), np.array(paths))

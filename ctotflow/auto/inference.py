@@ -15,8 +15,9 @@ from ctotflow.auto.step1_times.isolation import isolation
 from ctotflow.auto.step1_times.order import Order
 from ctotflow.auto.step1_times.posterior import Posterior
 from ctotflow.auto.step1_times.progress import ORDERED_POINTS, Progress
+from ctotflow.auto.step1_times.teaching import taught
 from ctotflow.auto.step2_population import weights
-from ctotflow.auto.step2_population.clouds import Group, Population, Weighted
+from ctotflow.auto.step2_population.clouds import Carry, Group, Population, Weighted
 from ctotflow.auto.step2_population.growth.estimate import GrowthEstimate
 from ctotflow.clouds.neighbours import NEIGHBOURS
 from ctotflow.clouds.outliers import check_no_fill_value
@@ -29,6 +30,7 @@ from ctotflow.snapshots import Snapshots
 from ctotflow.transforms.units import DECIMALS, EvenClock
 from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.checks import as_numbers
+from ctotflow.utils.knowledge import id_numbers
 
 # More snapshots than this are pooled for fitting. Each point is still timed within its own.
 MOST_STAGES = 16
@@ -53,7 +55,7 @@ class Timing(NamedTuple):
 
     Attributes:
         draws: One random time for each point.
-        population: Does Step 2, without the rows that are held out.
+        weighted: Starts Step 2, without the rows that are held out.
         stride: The time over which a velocity is to be measured, on the model's clock.
         curve_share: The weight of the principal curve in the order, if the times were inferred.
         noise: The median noise of the order that the overlaps show, as a share of the span.
@@ -63,7 +65,7 @@ class Timing(NamedTuple):
     diagnostics: dict[str, Any]
     progress_clock: ProgressClock
     draws: Floats
-    population: Callable[[], Population]
+    weighted: Callable[[], list[Weighted]]
     stride: float
     curve_share: float | None = None
     noise: float = 0.0
@@ -125,8 +127,19 @@ class TimeInference:
         )
         self.progress = self.progress_clock(self.points)
 
+    @property
+    def axes(self) -> Floats:
+        """Each of the data's own coordinates, as a column."""
+        assert self.frame.axes is not None
+        return self.frame.axes
+
     @threadpool_limits.wrap(1)
     def infer(self) -> Timing:
+        exact = np.full(len(self.points), np.nan)
+        if self.data.known_times is not None:
+            exact = self.data.known_times
+        if (is_known := ~np.isnan(exact)).all():
+            return self.given(exact, "known")
         gaps, labels = self.coarse.gaps_beside, (self.membership, self.stages)
         order = Order.of(self.points, self.stages, self.ordered, self.graphs, gaps, self.without)
         families = self.pedigree.families if self.pedigree else self.groups
@@ -136,6 +149,10 @@ class TimeInference:
         lengths = np.diff(self.data.intervals)[self.membership, 0]
         if self.growth and self.pedigree:
             posterior = posterior.growing(self.pedigree.slopes(self.growth.stage_times) * lengths)
+        known, score = self.clock.to_model(exact), order.score
+        if is_known.any():
+            posterior = taught(posterior, self.points, known, families)
+            score = np.where(is_known, known, posterior.mean_times())
         noise = np.random.default_rng(DRAW_SEED).standard_normal(len(self.points))
         lower, upper = posterior.times(-NORMAL_UPPER), posterior.times(NORMAL_UPPER)
         draws = posterior.times(noise)
@@ -147,12 +164,12 @@ class TimeInference:
             "branch_shares": order.branch_shares,
             "timestamp_noise": float(np.median(noises[0] * lengths)),
         }
-        weigh = partial(weights.weights, posterior, noises, self.coarse)
+        weigh = partial(weights.weights, posterior, noises, self.coarse, known)
         share = np.clip(STRIDE_NOISES * np.median(noises[1]), *STRIDE_SHARES)
         stride = max(share * np.median(np.diff(self.grid.midpoints)), SHORTEST_STRIDE)
-        times = self.clock.to_user(moments).clip(*self.data.span)
-        population = partial(self._population, order.score, weigh, trim="ends" not in self.without)
-        timing = self._finish(times, population, stride, facts, posterior.fills)
+        times = np.where(is_known, exact, self.clock.to_user(moments).clip(*self.data.span))
+        weighted = partial(self._weighted, score, weigh)
+        timing = self._finish(times, weighted, stride, facts, posterior.fills)
         overlap = np.median(posterior.overlaps * self.grid.widths[self.membership]) / 2
         return timing._replace(curve_share=order.curve_share, noise=float(overlap))
 
@@ -172,12 +189,14 @@ class TimeInference:
             distances = (moments[rows, None] - grid.times) / np.diff(grid.edges)
             return np.exp(-(distances**2) / 2) * occupied
 
-        population = partial(self._population, moments, weigh, trim=False)
-        return self._finish(np.array(4 * [times]), population, SHORTEST_STRIDE, {"timing": name})
+        weighted = partial(self._weighted, moments, weigh)
+        return self._finish(np.array(4 * [times]), weighted, SHORTEST_STRIDE, {"timing": name})
 
     def landmarks(self, timing: Timing) -> Landmarks:
         rows = self.rows
         kept = Landmarks(rows, self.points[rows], timing.draws[rows], self.membership[rows])
+        if timing.diagnostics.get("identity_pairs") and self.data.ids is not None:
+            kept = kept._replace(ids=id_numbers(self.data.ids[rows]))
         if not self.pedigree:
             return kept
         founders = np.concatenate([len(shares) * shares for shares in self.pedigree.founders])
@@ -188,9 +207,15 @@ class TimeInference:
         rows = np.flatnonzero(self.is_held)
         return Landmarks(rows, self.points[rows], timing.draws[rows], self.stages[rows])
 
-    def _population(
-        self, score: Floats, weigh: Callable[[Ints], Floats], *, trim: bool
-    ) -> Population:
+    def population(self, timing: Timing, carry: Carry | None = None) -> Population:
+        """Step 2."""
+        bend, curve = "bend" not in self.without, bool(self.pedigree)
+        trim = "ends" not in self.without and timing.curve_share is not None
+        parts = timing.weighted()
+        groups = [Group.of(self.coarse, x, carry, bend=bend, trim=trim, curve=curve) for x in parts]
+        return Population(self.coarse, groups)
+
+    def _weighted(self, score: Floats, weigh: Callable[[Ints], Floats]) -> list[Weighted]:
         parts = []
         for group in range(self.groups.max() + 1):
             allowed = np.flatnonzero((is_member := self.groups == group) & ~self.is_held)
@@ -199,17 +224,12 @@ class TimeInference:
             if self.growth and self.pedigree:
                 own = self.growth.conserved(is_member, rows, own)
             parts.append(Weighted(self.points[rows], score[rows], own, is_member.mean()))
-        bend = "bend" not in self.without
-        groups = [
-            Group.of(self.coarse, part, bend=bend, trim=trim, curve=bool(self.pedigree))
-            for part in parts
-        ]
-        return Population(self.coarse, groups)
+        return parts
 
     def _finish(
         self,
         times: Floats,
-        population: Callable[[], Population],
+        weighted: Callable[[], list[Weighted]],
         stride: float,
         facts: dict[str, Any],
         fills: Floats | None = None,
@@ -222,4 +242,4 @@ class TimeInference:
         apart = isolation(self.points, mean, self.membership, self.ordered)
         per_point = PerPoint(mean, lower, upper, self.progress, apart)
         diagnostics = {**facts, "warnings": cautions}
-        return Timing(per_point, diagnostics, self.progress_clock, draws, population, stride)
+        return Timing(per_point, diagnostics, self.progress_clock, draws, weighted, stride)

@@ -1,27 +1,35 @@
 """``ctot_auto``: flow matching on the population that uncertain times imply."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ctotflow.auto.doubt import refitted, with_doubts
-from ctotflow.auto.inference import TimeInference
+from ctotflow.auto.inference import TimeInference, Timing
+from ctotflow.auto.knowledge.guide import Guide, Moves
+from ctotflow.auto.knowledge.motion import known_motion
+from ctotflow.auto.law.search import LawSearch
 from ctotflow.auto.step2_population.growth.estimate import check_growth, unexplained_growth
+from ctotflow.auto.step3_field.guided import GuidedPath, GuidedStrides
 from ctotflow.auto.step3_field.paths import BentPath, Strides, noise_scale
 from ctotflow.compat.models import FORMER_TIMINGS
-from ctotflow.errors import NumericalError, warn_of
+from ctotflow.errors import InputError, NumericalError, warn_of
 from ctotflow.model.coordinates import Coordinates
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.fields import Field
 from ctotflow.model.goodness import with_goodness
 from ctotflow.model.parts import Model
+from ctotflow.model.refits import Refits
 from ctotflow.snapshots import Snapshots
 from ctotflow.step1_times.labels import infer_times
 from ctotflow.step3_field.flow_matching import Training
 from ctotflow.step3_field.method import Method, divergence
 from ctotflow.step3_field.rates import with_growth
+from ctotflow.utils.arrays import Floats
 from ctotflow.utils.checks import check_choice, check_positive
 
 # What ``without`` can switch off, for ablations.
@@ -41,6 +49,15 @@ PARTS = (
 )
 
 
+class Learned(NamedTuple):
+    """What Step 3 gives for one seed."""
+
+    dynamics: Dynamics
+    losses: Floats
+    facts: dict[str, Any]
+    refits: Refits | None = None
+
+
 @dataclass(frozen=True)
 class AutoFlow(Training, Method):
     """The settings are described in ``configs/model/ctot_auto_ode.yaml``."""
@@ -52,6 +69,7 @@ class AutoFlow(Training, Method):
     growth: bool = field(default=False, kw_only=True)
     growth_reach: float | None = field(default=None, kw_only=True)
     without: Sequence[str] = field(default=(), kw_only=True)
+    autonomous: bool | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,60 +79,51 @@ class AutoFlow(Training, Method):
         check_positive("tether", self.tether, or_zero=True)
         check_positive("tracking", self.tracking, or_zero=True)
         check_growth(self.growth, self.growth_reach)
+        if not isinstance(self.autonomous, bool | np.bool_ | None):
+            raise InputError(f"autonomous must be true or false, not {self.autonomous!r}.")
+        if self.autonomous and (self.network or self.optimizer):
+            raise InputError("One law for all times has no network or optimizer. Leave them out.")
 
     @property
     def parts_off(self) -> Sequence[str]:
         return [self.without] if isinstance(self.without, str) else self.without or ()
 
     def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model | NumericalError]:
-        inference = TimeInference(data, self.growth, self.growth_reach, self.parts_off)
-        if self.known_times is not None:
-            timing = inference.given(self.known_times, "known")
-        elif self.timing == "chain":
-            timing = inference.given(infer_times(data).times, "chain")
-        else:
-            timing = inference.infer()
-        points, growth = inference.points, inference.growth
+        # A law compares whole snapshots, so no point may count outside its own.
+        without = [*self.parts_off, *["timestamps"] * bool(self.autonomous)]
+        inference = TimeInference(data, self.growth, self.growth_reach, without)
+        timing, points, growth = self._timed(inference), inference.points, inference.growth
         with threadpool_limits(1):
             if not growth:
                 timing.diagnostics["warnings"] += unexplained_growth(data, points, inference.stages)
+            moves, facts = known_motion(inference, timing.per_point.times)
+            timing = timing._replace(diagnostics=_joined(timing.diagnostics, facts))
             warn_of(timing.diagnostics["warnings"])
-            population, descents = timing.population(), growth and growth.descents(points)
-        scale = noise_scale(
-            population,
-            inference.pedigree and inference.pedigree.scatter,
-            is_ode=not self.path.diffusion,
-        )
-        training = replace(self, path=BentPath(self.path.scaled(scale), population))
-        coordinates = Coordinates(data.dimension, inference.frame)
-
-        def draft(network: Field) -> Model:
-            dynamics, times = Dynamics(network, inference.clock), timing.per_point.times
-            return Model(dynamics, coordinates, times, data.span, np.empty(0), True)
-
-        learned = training.learn(
-            Strides(population, timing.stride).sample, data.dimension, seeds, draft
-        )
-        refits = refitted(inference, timing, population)
+            descents = growth and growth.descents(points)
+            search = LawSearch.of(inference, timing, moves) if self.autonomous else None
+        outcomes: Iterable[Callable[[], Learned]]
+        if search:
+            timing = timing._replace(draws=search.draws)
+            outcomes = [partial(self._law, search, seed) for seed in seeds]
+        else:
+            outcomes = self._fields(inference, timing, moves, seeds)
         landmarks, judges = inference.landmarks(timing), inference.judges(timing)
-        for seed, (network, losses) in zip(seeds, learned, strict=True):
-            if error := divergence(losses):
-                yield error
-                continue
+        for seed, outcome in zip(seeds, outcomes, strict=True):
             try:
-                dynamics = Dynamics(network, inference.clock)
+                dynamics, losses, facts, refits = outcome()
+                warn_of(facts.get("warnings", []))
                 if growth:
                     dynamics = with_growth(
                         dynamics, growth.times, growth.levels, descents, self, seed
                     )
-                diagnostics = with_goodness(timing.diagnostics, dynamics, judges)
+                diagnostics = with_goodness(_joined(timing.diagnostics, facts), dynamics, judges)
                 diagnostics = with_doubts(diagnostics, dynamics, inference, timing, refits)
             except NumericalError as failure:
                 yield failure
                 continue
             yield Model(
                 dynamics,
-                coordinates,
+                Coordinates(data.dimension, inference.frame),
                 span=data.span,
                 losses=losses,
                 infers_times=True,
@@ -125,3 +134,49 @@ class AutoFlow(Training, Method):
                 refits=refits,
                 growth_rate=dynamics.rate(points, timing.per_point.times) if growth else None,
             )
+
+    def _timed(self, inference: TimeInference) -> Timing:
+        if self.known_times is not None:
+            return inference.given(self.known_times, "known")
+        if self.timing == "chain":
+            return inference.given(infer_times(inference.data).times, "chain")
+        return inference.infer()
+
+    def _law(self, search: LawSearch, seed: int) -> Learned:
+        law, losses, facts = search.find(seed, self.steps, is_sde=bool(self.path.diffusion))
+        return Learned(Dynamics(law, search.clock), losses, facts)
+
+    def _fields(
+        self, inference: TimeInference, timing: Timing, moves: Moves | None, seeds: Sequence[int]
+    ) -> Iterator[Callable[[], Learned]]:
+        """Each raises the failure of its seed when it is called, so that the others go on."""
+        with threadpool_limits(1):
+            guide = moves and Guide.of(moves, inference)
+            population = inference.population(timing, guide.carry if guide else None)
+        scatter, data = inference.pedigree and inference.pedigree.scatter, inference.data
+        scale = noise_scale(
+            population, scatter, is_ode=not self.path.diffusion, is_guided=bool(guide)
+        )
+        straight = self.path.scaled(scale)
+        path, strides = BentPath(straight, population), Strides(population, timing.stride)
+        if guide:
+            path = GuidedPath(straight, population, guide)
+            strides = GuidedStrides(population, timing.stride, guide)
+
+        def draft(network: Field) -> Model:
+            dynamics, times = Dynamics(network, inference.clock), timing.per_point.times
+            coordinates = Coordinates(data.dimension, inference.frame)
+            return Model(dynamics, coordinates, times, data.span, np.empty(0), True)
+
+        def checked(network: Field, losses: Floats) -> Learned:
+            if error := divergence(losses):
+                raise error
+            return Learned(Dynamics(network, inference.clock), losses, {}, refits)
+
+        refits = refitted(inference, timing, population)
+        for each in replace(self, path=path).learn(strides.sample, data.dimension, seeds, draft):
+            yield partial(checked, *each)
+
+
+def _joined(diagnostics: dict[str, Any], facts: dict[str, Any]) -> dict[str, Any]:
+    return diagnostics | facts | {"warnings": diagnostics["warnings"] + facts.get("warnings", [])}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctotflow.snapshots import Snapshots
+from ctotflow.snapshots import Snapshots, known_of
 from ctotflow.transforms.units import Frame
 
 
@@ -14,5 +14,7 @@ def unit_sized(data: Snapshots) -> tuple[Snapshots, Frame]:
     squares = sum(((x - centre) ** 2).sum(axis=0) for x in data.points) / data.origin.scale**2
     frame = Frame(centre, data.origin.scale * (np.sqrt(np.mean(squares) / sum(data.sizes)) or 1.0))
     points = [frame.to_model(x) for x in data.points]
-    scaled = Snapshots(points, data.intervals, masses=data.masses, growth_prior=data.growth_prior)
-    return scaled, frame
+    known = known_of(data)
+    if data.velocities is not None:
+        known["velocities"] = frame.shrink(data.velocities)
+    return Snapshots(points, data.intervals, masses=data.masses, **known), frame

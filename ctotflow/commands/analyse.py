@@ -9,8 +9,10 @@ import ctotflow as ct
 from ctotflow.commands import pairs
 from ctotflow.commands.draft import Draft
 from ctotflow.commands.folder import (
+    FORECAST,
     MODEL,
     REPORT,
+    REST_POINTS,
     SUMMARY,
     TIMES,
     check_free,
@@ -55,7 +57,8 @@ def fit(
     training = pairs.training(settings, options)
     questions = Questions(**{key: options.pop(key) for key in QUESTIONS if key in options})
     options["labels"] = [name for name in (questions.fates, questions.by) if name is not None]
-    with _drafted(files, out, overwrite, [MODEL, REPORT, TIMES], options, questions.files) as draft:
+    names = [MODEL, REPORT, TIMES, *[FORECAST, REST_POINTS] * bool(training.get("autonomous"))]
+    with _drafted(files, out, overwrite, names, options, questions.files) as draft:
         # These load torch, so bad input is refused first.
         from ctotflow.model.goodness import with_goodness
         from ctotflow.report import verdict
@@ -75,6 +78,9 @@ def fit(
                 )
         draft.write(MODEL, flow.save)
         analysis, comparison = questions.analyse(draft, flow), questions.compare(draft, training)
+        if FORECAST in names:
+            draft.write(FORECAST, lambda path: write_csv(path, analysis.forecast))
+            draft.write(REST_POINTS, _write_rest_points, analysis)
         draft.write(REPORT, write_report, analysis, comparison, title)
         questions.draw(draft, analysis, comparison)
         _write_times(draft, flow, analysis)
@@ -84,6 +90,10 @@ def fit(
             print(f"Equally good fits differ by {doubt:.0%} of the way.")
         for finding in verdict.findings(analysis, comparison):
             print(finding)
+
+
+def _write_rest_points(path: Path, analysis: Any) -> None:
+    write_csv(path, analysis.rest_points.reset_index(allow_duplicates=True))
 
 
 def _write_times(draft: Draft, result: Any, analysis: Any) -> None:

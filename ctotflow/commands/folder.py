@@ -22,8 +22,9 @@ FATES, TRANSITIONS, ANCESTORS = "fates.csv", "transitions.csv", "ancestors.csv"
 DRIVERS, TRENDS = "drivers.csv", "trends.csv"
 LAGS, FATE_SHARES, CONDITIONS = "lags.csv", "fate_shares.csv", "conditions.csv"
 MODULES, DIFFERENCES = "modules.csv", "differences.csv"
+FORECAST, REST_POINTS = "forecast.csv", "rest_points.csv"
 OF_FATES = (FATES, TRANSITIONS, ANCESTORS, DRIVERS, TRENDS, MODULES)
-TABLES = (TIMES, *OF_FATES, LAGS, FATE_SHARES, CONDITIONS, DIFFERENCES)
+TABLES = (TIMES, *OF_FATES, LAGS, FATE_SHARES, CONDITIONS, DIFFERENCES, FORECAST, REST_POINTS)
 # Annotated copies, the models of conditions, and figures.
 NAMED = re.compile(r"annotated[^/\\]*\.(h5ad|zarr)|model_[\w-]+\.npz|figure_\w+\.(pdf|png|svg)")
 WORK = ".ctotflow"

@@ -83,6 +83,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("design of the experiment").add_argument
     add("--samples", type=Path, metavar="SHEET", help="a table with a row for each input file")
     add("--replicate", metavar="COLUMN", help="the animal, donor, line or dish of each row")
+    add = parser.add_argument_group("what else is known of some rows").add_argument
+    add("--known-time", metavar="COLUMN", help="a row's exact time, where it is known")
+    add("--id", metavar="COLUMN", help="the same for the rows of one individual or clone")
+    add("--velocity", metavar="KEY", help="a layer, an obsm, or a column for each feature", **MANY)
     add = parser.add_argument_group("rows").add_argument
     add("--only", metavar="COLUMN=VALUE", help="use only the rows with such values", **MANY)
     add("--skip", metavar="COLUMN=VALUE", help="leave out the rows with such values", **MANY)
@@ -129,6 +133,7 @@ def _add_format(parser: argparse.ArgumentParser) -> None:
 def _add_training(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model").add_argument
     add("--model", metavar="NAME", help="ctot_auto_ode by default; ctot_auto_sde adds diffusion")
+    add("--autonomous", action="store_true", help="fit one law for all times, and forecast")
     add("--seed", type=int, help="draws the network and its batches")
     add("--budget", metavar="NAME", help="smoke only tries the set-up, in seconds")
     add("--accelerator", metavar="NAME", help="cpu, cuda, mps or auto")
@@ -147,6 +152,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what to compute (paths, by default)").add_argument
     add("--times", nargs="+", metavar="TIME", help="where paths go on to, forward or backward")
     add("--population", nargs="+", metavar="TIME", help="the population at these times")
+    add("--forecast", nargs="+", metavar="TIME", help="each feature's mean then, with a 90%% band")
     add(
         "--velocity", action="store_true", help="the velocity of each point, and any rate of growth"
     )

@@ -8,7 +8,7 @@ import yaml
 
 from ctotflow.errors import InputError
 
-TRAINING = ("model", "seed", "budget", "accelerator", "growth")
+TRAINING = ("model", "seed", "budget", "accelerator", "growth", "autonomous")
 
 
 def training(settings: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:

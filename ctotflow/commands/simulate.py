@@ -12,20 +12,20 @@ from ctotflow.commands.folder import recover
 from ctotflow.commands.outputs import as_csv, claim, write_csv
 from ctotflow.errors import InputError
 from ctotflow.flow import Flow, load
-from ctotflow.reading.dates import as_dates
-from ctotflow.reading.durations import UNITS, as_spans
 from ctotflow.reading.features import coordinates, described
 from ctotflow.reading.formats.detection import ANNOTATED, format_of
 from ctotflow.reading.formats.opening import Format, explaining
 from ctotflow.reading.numerals import as_text
 from ctotflow.reading.observations import named_apart
 from ctotflow.reading.rows import unusable_rows
+from ctotflow.reading.schedule import time_in
 from ctotflow.reading.table import MOST_ROWS, MOST_VALUES, Table, beside
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.checks import check_whole
 from ctotflow.utils.names import find, plain
 
 STEPS = 20
+NO_TIME = "is neither a time nor a column of --points"
 
 
 def simulate(
@@ -40,14 +40,14 @@ def simulate(
     velocity: bool = False,
     fates: str | None = None,
     seed: int = 0,
+    forecast: Sequence[str] = (),
     **file_format: Any,
 ) -> None:
-    if sum(map(bool, (times, population, velocity, fates))) > 1:
-        raise InputError("Choose one of --times, --population, --velocity and --fates.")
-    if population and (points or start):
-        raise InputError(
-            "--population starts from the training data. Leave out --points and --start."
-        )
+    if sum(map(bool, (times, population, velocity, fates, forecast))) > 1:
+        raise InputError("Choose one of --times, --population, --forecast, --velocity and --fates.")
+    if (population or forecast) and (points or start):
+        flag = "--population" if population else "--forecast"
+        raise InputError(f"{flag} starts from the training data. Leave out --points and --start.")
     claim(filter(None, [out]), filter(None, [model, model / "model.npz", points]), overwrite)
     check_whole("--size", size, maximum=MOST_ROWS)
     recover(model)
@@ -55,7 +55,9 @@ def simulate(
     if not points:
         moment_count = 1 if velocity or fates else len(population or times) or STEPS + 1
         _check_output(size * moment_count, flow.coordinates.width)
-    if population:
+    if forecast:
+        table = flow.forecast(_moments(flow, forecast), seed=seed)
+    elif population:
         moments = _moments(flow, population)
         clouds = np.concatenate([flow.population(time, size, seed=seed) for time in moments])
         table = beside(pd.DataFrame({"time": moments.repeat(size)}), _named(flow, clouds))
@@ -160,18 +162,10 @@ def _moment(flow: Flow, text: str) -> float:
     with suppress(ValueError):
         return float(text)
     source = flow.source
-    if source and source.epoch and (dates := as_dates([text], None)) is not None:
-        return (dates[0] - pd.Timestamp(source.epoch)) / pd.Timedelta(days=1)
     try:
-        span, unit = as_spans([text])
+        return time_in(text, source.unit if source else "", source.epoch if source else None)
     except InputError as error:
-        message = f"{text!r} is neither a time nor a column of --points. Give a number."
-        raise InputError(message) from error
-    if not unit:
-        return span.mean()
-    if not (source and source.unit):
-        raise InputError(f"The model's times have no unit, so {text!r} is unclear. Give a number.")
-    return span.mean() * UNITS[unit][0] / UNITS[source.unit][0]
+        raise InputError(str(error).replace("is no time", NO_TIME)) from error
 
 
 def _named(flow: Flow, values: Floats) -> pd.DataFrame:

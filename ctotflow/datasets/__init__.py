@@ -4,6 +4,7 @@ from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.curves import Arch, Line, OpenCircle, Spiral, YShaped
 from ctotflow.datasets.growing import colonies, counted_series
 from ctotflow.datasets.lineage import worm_lineage
+from ctotflow.datasets.oscillators import oscillator
 from ctotflow.datasets.own import own_file
 from ctotflow.datasets.pooling import series
 from ctotflow.datasets.real import bifurcation, embryoid_body, embryoid_body_phate, typhoon
@@ -26,6 +27,7 @@ __all__ = [
     "counted_series",
     "embryoid_body",
     "embryoid_body_phate",
+    "oscillator",
     "own_file",
     "series",
     "synthetic",

@@ -32,7 +32,7 @@ class Tracks(NamedTuple):
     """The places of individuals at ``times``, each of shape (individuals, times, d).
 
     Attributes:
-        fitted: Those whose points are in the snapshots.
+        fitted: Those whose points are in the snapshots or, if some are named there, only those.
         held: Those that were held out.
     """
 
@@ -55,6 +55,18 @@ class Lineage(NamedTuple):
     ends: Sequence[str]
 
 
+class Future(NamedTuple):
+    """A series whose last cloud is to be forecast.
+
+    Attributes:
+        between: If there are any, the clouds halfway between those that are seen.
+    """
+
+    times: Floats
+    clouds: Sequence[Floats]
+    between: Sequence[Floats] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class GroundTruth:
     """What a model is scored against.
@@ -73,6 +85,7 @@ class GroundTruth:
         metrics: A user's own measures between a simulated cloud and its test points.
         tracks: If individuals were followed.
         lineage: If descent is known.
+        future: If the last snapshot was left out. ``marginals`` are the one before, and itself.
     """
 
     marginals: Sequence[Floats]
@@ -85,6 +98,7 @@ class GroundTruth:
     metrics: Mapping[str, Callable[[Floats, Floats], float]] = field(default_factory=dict)
     tracks: Tracks | None = None
     lineage: Lineage | None = None
+    future: Future | None = None
 
     @property
     def is_pooled(self) -> bool:

@@ -13,6 +13,7 @@ from ctotflow.datasets.benchmark import Benchmark
 from ctotflow.datasets.download import DataFile
 from ctotflow.datasets.growing import COUNTED
 from ctotflow.datasets.harvests import SERIES
+from ctotflow.datasets.oscillators import OSCILLATORS
 from ctotflow.datasets.own import checksum
 from ctotflow.datasets.tracks import TRACKED
 from ctotflow.errors import InputError
@@ -55,6 +56,8 @@ def at_hand(settings: Mapping[str, Any], load: Callable[[], Benchmark]) -> Editi
         files = [TRACKED[settings["name"]].file]
     if loader == "counted_series" and settings.get("name") in COUNTED:
         files = COUNTED[settings["name"]]
+    if loader == "oscillator" and settings.get("name") in OSCILLATORS:
+        files = OSCILLATORS[settings["name"]]
     if files is not None:
         return Edition(" ".join(str(file.sha256) for file in files))
     try:

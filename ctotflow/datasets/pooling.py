@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ctotflow.datasets.benchmark import Benchmark, GroundTruth
+from ctotflow.datasets.benchmark import Benchmark, Future, GroundTruth
 from ctotflow.datasets.harvests import SERIES
 from ctotflow.datasets.real import MOST_TEST_POINTS
 from ctotflow.errors import InputError
@@ -23,6 +23,7 @@ def series(
     leave_out: int | None,
     size: int | None,
     seed: int,
+    known_share: float | None = None,
 ) -> Benchmark:
     """The settings are described in ``configs/dataset/base/series.yaml``."""
     check_choice("series", name, SERIES)
@@ -32,8 +33,21 @@ def series(
     shuffled = np.random.default_rng(seed).permutation(len(times))
     points, times = points[shuffled], times[shuffled]
     if leave_out is None:
-        return Benchmark(*_pooled(points, times, edges, test_share, size), {"sha256": checksum})
-    return Benchmark(*_without(points, times, leave_out, size), {"sha256": checksum})
+        data, truth = _pooled(points, times, edges, test_share, size)
+    else:
+        data, truth = _without(points, times, leave_out, size)
+    known = revealed_times(truth.times, known_share, seed)
+    data = Snapshots(data.points, data.intervals, known_times=known)
+    return Benchmark(data, truth, {"sha256": checksum})
+
+
+def revealed_times(times: Floats, share: float | None, seed: int) -> Floats | None:
+    """The true times of a random share of the points, and NaN for the rest."""
+    if not share:
+        return None
+    check_share("known_share", share)
+    turns = np.random.default_rng([seed, 2]).permutation(len(times))
+    return np.where(turns < round(share * len(times)), times, np.nan)
 
 
 def check_draw(size: int | None, seed: int) -> None:
@@ -42,9 +56,9 @@ def check_draw(size: int | None, seed: int) -> None:
         check_whole("dataset.size", size, minimum=2)
 
 
-def check_test_share(share: float) -> None:
+def check_share(name: str, share: float) -> None:
     if not (isinstance(share, int | float) and 0 <= share < 1):
-        raise InputError(f"dataset.test_share must be from 0 to below 1, not {share!r}.")
+        raise InputError(f"dataset.{name} must be from 0 to below 1, not {share!r}.")
 
 
 def rows_between(times: Floats, edges: Sequence[float]) -> list[Ints]:
@@ -61,7 +75,7 @@ def read_series(name: str) -> tuple[Floats, Floats, str]:
 def _pooled(
     points: Floats, times: Floats, edges: Sequence[float], test_share: float, size: int | None
 ) -> tuple[Snapshots, GroundTruth]:
-    check_test_share(test_share)
+    check_share("test_share", test_share)
     intervals, members = list(pairwise(edges)), rows_between(times, edges)
     cuts = [min(round(test_share * len(rows)), MOST_TEST_POINTS) for rows in members]
     train = [rows[cut:][:size] for rows, cut in zip(members, cuts, strict=True)]
@@ -76,9 +90,12 @@ def _without(
     harvests = np.unique(times)
     if (harvests != np.arange(len(harvests))).any():
         raise InputError("This series has no separate harvests. Leave out dataset.leave_out.")
-    check_whole("dataset.leave_out", left_out, maximum=len(harvests) - 2)
+    check_whole("dataset.leave_out", left_out, maximum=len(harvests) - 1)
     kept = np.delete(harvests, left_out)
     clouds = [points[times == harvest][:size] for harvest in kept]
     snapshots = Snapshots(clouds, np.c_[kept - 0.5, kept + 0.5])
     marginals = [clouds[left_out - 1], points[times == left_out]]
+    if left_out == harvests[-1]:
+        future = Future(harvests, [*clouds, marginals[1]])
+        return snapshots, GroundTruth(marginals, kept[snapshots.membership], future=future)
     return snapshots, GroundTruth(marginals, kept[snapshots.membership], left_out=float(left_out))

@@ -1,4 +1,4 @@
-"""Real individuals that were followed over time. A model sees their points without their names."""
+"""Real individuals that were followed over time. A model sees their points without names."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -14,9 +14,9 @@ from scipy.stats import zscore
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth, Tracks
 from ctotflow.datasets.download import DataFile
 from ctotflow.datasets.harvests import from_r, pinned_files, unit
-from ctotflow.datasets.pooling import check_draw, check_test_share, rows_between
+from ctotflow.datasets.pooling import check_draw, check_share, revealed_times, rows_between
 from ctotflow.snapshots import Snapshots
-from ctotflow.utils.arrays import Floats
+from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.checks import check_choice
 
 AGES, MINUTES, UTTERANCE_STEPS = np.arange(2.0, 19), range(40, 97, 4), 9
@@ -109,27 +109,46 @@ TRACKED = {
 
 
 def tracked(
-    name: str, *, edges: Sequence[float], test_share: float, size: int | None, seed: int
+    name: str,
+    *,
+    edges: Sequence[float],
+    test_share: float,
+    size: int | None,
+    seed: int,
+    known_share: float | None = None,
+    track_share: float | None = None,
+    tracks: str | None = None,
 ) -> Benchmark:
     """The settings are described in ``configs/dataset/base/tracked.yaml``."""
     check_choice("study", name, TRACKED)
     check_draw(size, seed)
-    check_test_share(test_share)
+    check_share("test_share", test_share)
+    check_share("track_share", track_share or 0)
+    check_choice("dataset.tracks", tracks or "timed", ("timed", "untimed", "shuffled"))
     study, rng = TRACKED[name], np.random.default_rng(seed)
     places, checksum = _read(name)
     drawn = rng.permutation(places)[: study.most]
     held, fitted = np.split(drawn, [round(test_share * len(drawn))])
     steps: Floats = np.arange(places.shape[1], dtype=np.float64) + study.first_time
-    tracks = Tracks(steps, fitted[:size], held)
+    fitted = fitted[:size]
 
-    def pooled(individuals: Floats) -> tuple[list[Floats], Floats]:
+    def pooled(individuals: Floats) -> tuple[list[Floats], Floats, Ints]:
         who, step = rng.permutation(np.argwhere(np.ones(individuals.shape[:2]))).T
-        members = rows_between(times := tracks.times[step], edges)
-        return [individuals[who, step][rows] for rows in members], times[np.concatenate(members)]
+        order = np.concatenate(members := rows_between(steps[step], edges))
+        return [individuals[who, step][rows] for rows in members], steps[step][order], who[order]
 
-    (clouds, times), (tests, _) = pooled(tracks.fitted), pooled(held)
-    truth = GroundTruth(tests, times, by_snapshot=True, tracks=tracks)
-    return Benchmark(Snapshots(clouds, list(pairwise(edges))), truth, {"sha256": checksum})
+    (clouds, times, who), tests = pooled(fitted), pooled(held)[0]
+    known, ids, count = revealed_times(times, known_share, seed), None, len(fitted)
+    if track_share:
+        is_named = who < (count := max(1, round(track_share * len(fitted))))
+        ids = np.where(is_named, who, np.nan)
+        if tracks == "shuffled":
+            ids = rng.permutation(ids)
+        elif tracks != "untimed":
+            known = np.where(is_named, times, np.nan if known is None else known)
+    data = Snapshots(clouds, list(pairwise(edges)), known_times=known, ids=ids)
+    truth = GroundTruth(tests, times, by_snapshot=True, tracks=Tracks(steps, fitted[:count], held))
+    return Benchmark(data, truth, {"sha256": checksum})
 
 
 @cache

@@ -14,6 +14,7 @@ PROTOCOL_NAMES = (
     "carried_spread",
     "individual_paths",
     "lineage",
+    "forecast",
 )
 STEP_ONE_NAMES = ("labels", "cost", "against_milp")
 REFERENCE_NAMES = (
@@ -23,6 +24,8 @@ REFERENCE_NAMES = (
     "ceiling",
     "unmoved",
     "straight_lines",
+    "standing_still",
+    "lines_onward",
     "trees_on_tracks",
     "chained_transport",
     "walk_to_ends",

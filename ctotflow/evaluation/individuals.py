@@ -26,7 +26,10 @@ def individual_paths(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
 
 
 def trees_on_tracks(benchmark: Benchmark) -> Metrics:
-    """A ceiling. Trees learn the displacements from the true tracks of all who were fitted."""
+    """A ceiling. Trees learn the displacements from the true tracks of all who were fitted.
+
+    If the data name some individuals, the trees learn from those alone.
+    """
     _, fitted, held = _tracks(benchmark)
     trees = ExtraTreesRegressor(min_samples_leaf=LEAF, random_state=0)
     trees.fit(fitted[:, 0], (fitted - fitted[:, :1]).reshape(len(fitted), -1))

@@ -64,9 +64,10 @@ def label_scores(times: Floats, true_times: Floats, membership: Ints) -> dict[st
 def time_scores(times: Floats, benchmark: Benchmark) -> dict[str, float]:
     """`label_scores`, and the mean absolute error as a share of the midpoints' own."""
     benchmark.truth.check_times()
-    data, truth = benchmark.snapshots, benchmark.truth.times
-    scores = label_scores(times, truth, data.membership)
-    if plain_error := np.abs(data.intervals.mean(axis=1)[data.membership] - truth).mean():
+    data, rows = benchmark.snapshots, _hidden(benchmark)
+    times, truth, membership = times[rows], benchmark.truth.times[rows], data.membership[rows]
+    scores = label_scores(times, truth, membership)
+    if plain_error := np.abs(data.intervals.mean(axis=1)[membership] - truth).mean():
         scores["error_share"] = float(np.abs(times - truth).mean() / plain_error)
     return scores
 
@@ -76,15 +77,22 @@ def interval_scores(lower: Floats, upper: Floats, benchmark: Benchmark) -> dict[
 
     That is over the score of the central 90% of each snapshot, so above 1 is worse than no model.
     """
-    truth = benchmark.truth.times
+    truth, rows = benchmark.truth.times, _hidden(benchmark)
 
     def score(low: Floats, high: Floats) -> float:
-        return float(np.mean(high - low + 2 / MISSED * np.abs(truth - truth.clip(low, high))))
+        misses = np.abs(truth - truth.clip(low, high))
+        return float(np.mean((high - low + 2 / MISSED * misses)[rows]))
 
     return {
-        "coverage": float(np.mean((lower <= truth) & (truth <= upper))),
+        "coverage": float(np.mean(((lower <= truth) & (truth <= upper))[rows])),
         "interval_score": score(lower, upper) / score(*central_parts(benchmark.snapshots)),
     }
+
+
+def _hidden(benchmark: Benchmark) -> np.ndarray | slice:
+    """Points whose times were revealed are not scored."""
+    known = benchmark.snapshots.known_times
+    return slice(None) if known is None else np.isnan(known)
 
 
 def central_parts(data: Snapshots) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError
 from ctotflow.evaluation import PROTOCOL_NAMES, Metrics
 from ctotflow.evaluation.descent import lineage as lineage
+from ctotflow.evaluation.forecasts import forecast as forecast
 from ctotflow.evaluation.individuals import individual_paths as individual_paths
 from ctotflow.evaluation.metrics import interval_scores, own_scores, time_scores
 from ctotflow.evaluation.scoring import Simulation, errors, instants, score, simulate, time_labels
@@ -20,7 +21,7 @@ HELD_OUT_POINTS = 1_000
 
 def true_start(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     """The main protocol: simulate from test points of the first instant or snapshot."""
-    if benchmark.truth.is_pooled or benchmark.truth.left_out is not None:
+    if benchmark.truth.is_pooled or benchmark.truth.left_out is not None or benchmark.truth.future:
         return score(flow, benchmark, seed).metrics
     return errors(_from_truth(flow, benchmark, seed), benchmark.truth)
 

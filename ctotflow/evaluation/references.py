@@ -16,6 +16,8 @@ from ctotflow.evaluation.descent import cellrank as cellrank
 from ctotflow.evaluation.descent import chained_transport as chained_transport
 from ctotflow.evaluation.descent import moscot as moscot
 from ctotflow.evaluation.descent import walk_to_ends as walk_to_ends
+from ctotflow.evaluation.forecasts import lines_onward as lines_onward
+from ctotflow.evaluation.forecasts import standing_still as standing_still
 from ctotflow.evaluation.individuals import trees_on_tracks as trees_on_tracks
 from ctotflow.evaluation.metrics import (
     MISSED,

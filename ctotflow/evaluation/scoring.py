@@ -1,5 +1,6 @@
 """The benchmark protocol: simulate from the first test points, and compare along the way."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from scipy.special import softmax
 from ctotflow.datasets import Benchmark, GroundTruth
 from ctotflow.errors import InputError, NumericalError
 from ctotflow.evaluation.census import census_scores, rate_scores
+from ctotflow.evaluation.forecasts import forecast
 from ctotflow.evaluation.metrics import (
     cloud_scores,
     correlations,
@@ -64,6 +66,8 @@ def score(flow: Flow, benchmark: Benchmark, seed: int, test_points: int | None =
         raise InputError("The dataset has no test points to score. Raise dataset.test_share.")
     if truth.census:
         return _score_census(flow, replace(benchmark, truth=truth), seed)
+    if truth.future:
+        return _score_future(flow, benchmark, seed)
     if truth.left_out is not None:
         return _score_left_out(flow, replace(benchmark, truth=truth), seed)
     if truth.is_pooled:
@@ -104,6 +108,15 @@ def _score_left_out(flow: Flow, benchmark: Benchmark, seed: int) -> Score:
     weights = None if masses is None else masses[:, -1]
     own = own_scores(benchmark.truth, [paths[:, -1]], [target], [weights])
     return Score(cloud_scores(paths[:, -1], target, weights) | own, paths, flow.times)
+
+
+def _score_future(flow: Flow, benchmark: Benchmark, seed: int) -> Score:
+    """The paths run from the first snapshot to the time of the forecast."""
+    assert benchmark.truth.future is not None
+    times, (first, *_), _ = benchmark.truth.future
+    with warnings.catch_warnings(action="ignore"), one_torch_thread():
+        paths = flow.simulate(first, np.linspace(times[0], times[-1], PATH_STEPS + 1), seed=seed)
+    return Score(forecast(flow, benchmark, seed), paths, flow.times)
 
 
 def _score_census(flow: Flow, benchmark: Benchmark, seed: int) -> Score:
@@ -179,7 +192,7 @@ def _carried(
 
 def simulate(flow: Flow, benchmark: Benchmark, start: Floats, seed: int) -> Simulation:
     benchmark.truth.check_times()
-    if benchmark.truth.is_pooled or benchmark.truth.left_out is not None:
+    if benchmark.truth.is_pooled or benchmark.truth.left_out is not None or benchmark.truth.future:
         raise InputError("This needs test points at even times, as the paper's datasets have.")
     steps = PATH_STEPS, len(benchmark.truth.marginals) - 1
     even, scored = (np.arange(n + 1) / n for n in steps)

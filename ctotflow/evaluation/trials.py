@@ -16,7 +16,7 @@ from ctotflow.clouds.scaling import unit_sized
 from ctotflow.errors import ReliabilityWarning, warn_of
 from ctotflow.evaluation.scoring import instants
 from ctotflow.flow import Flow
-from ctotflow.snapshots import Snapshots, by_snapshot, check_snapshots
+from ctotflow.snapshots import Snapshots, by_snapshot, check_snapshots, known_of
 from ctotflow.transforms.units import Frame
 from ctotflow.utils.arrays import Floats, Ints
 
@@ -34,14 +34,16 @@ class _Trial(NamedTuple):
     verdict: str
 
 
-def tried(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> pd.DataFrame:
+def tried(
+    data: Snapshots, fitted: Callable[[Snapshots], Flow], *, is_law: bool = False
+) -> pd.DataFrame:
     check_snapshots(data)
     doubts = _doubts(data)
     data, rng = unit_sized(data)[0], np.random.default_rng(0)
     data = _part(data, {j: rng.permutation(size) for j, size in enumerate(data.sizes)})
     # What is doubtful in data that we have cut is no news of the user's.
     with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
-        trials = list(_trials(data, fitted))
+        trials = [*_trials(data, fitted), *([_forecast(data, fitted)] if is_law else [])]
     rows = [
         (trial.test, method, score, trial.measure, trial.verdict if method == OURS else "")
         for trial in trials
@@ -148,15 +150,25 @@ def _held_out(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> _Trial:
     return _judged("held-out points", "Paths carry held-out points", [(predictions, target)])
 
 
+def _forecast(data: Snapshots, fitted: Callable[[Snapshots], Flow]) -> _Trial:
+    if len(data) < 3 or min(data.sizes) < FEWEST_POINTS:
+        return _untried("forecast", "The snapshots are too few or too small to test a forecast.")
+    flow = fitted(_part(data, dict.fromkeys(range(len(data) - 1), slice(None))))
+    before, target = (x[:COMPARED_POINTS] for x in data.points[-2:])
+    predicted = _predicted(flow, before, data.intervals[-2:].mean(axis=1))
+    folds = [({OURS: predicted, UNMOVED: before}, target)]
+    return _judged("forecast", "Forecasts predict the hidden last snapshot", folds)
+
+
 def _part(data: Snapshots, rows: Mapping[int, Ints | slice]) -> Snapshots:
-    """Some rows of some snapshots, with what is known of their growth."""
+    """Some rows of some snapshots, with all else that is known of them."""
     kept, places = list(rows), by_snapshot(data, np.arange(sum(data.sizes)))
     pooled = np.concatenate([places[j][own] for j, own in rows.items()])
     return Snapshots(
         [data.points[j][own] for j, own in rows.items()],
         data.intervals[kept],
         masses=None if data.masses is None else data.masses[kept],
-        growth_prior=None if data.growth_prior is None else data.growth_prior[pooled],
+        **known_of(data, pooled),
     )
 
 

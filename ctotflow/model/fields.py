@@ -40,6 +40,9 @@ class Field(nn.Module, ABC):
         """The mean motion of the population, without any pull that holds it together."""
         return self.drift(t, x, 1)
 
+    def noise(self, direction: int) -> float:
+        return self.diffusion
+
 
 class MeanField(Field):
     """The mean motion of another field, without its noise and without any pull."""

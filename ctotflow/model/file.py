@@ -27,7 +27,7 @@ from ctotflow.transforms.units import EvenClock, Frame
 from ctotflow.utils.machine import torch_device
 
 # Importing these registers their kinds of field.
-FIELD_HOMES = ("ctotflow.compat.fields", "ctotflow.baselines")
+FIELD_HOMES = ("ctotflow.model.law", "ctotflow.compat.fields", "ctotflow.baselines")
 
 
 def write_model(path: Path, model: Model) -> None:

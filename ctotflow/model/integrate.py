@@ -35,7 +35,7 @@ def differentiable_paths(
     states = [x]
     for start, end in pairwise(times):
         for t, later in steps(start, end, field.knots, longest_step):
-            deviation = field.diffusion * math.sqrt(abs(later - t) / 2)
+            deviation = field.noise(1 if later > t else -1) * math.sqrt(abs(later - t) / 2)
             x = _jolt(_runge_kutta(field, t, _jolt(x, deviation, rng), later - t), deviation, rng)
         states.append(x)
     return torch.stack(states, dim=1)

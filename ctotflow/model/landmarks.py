@@ -22,6 +22,7 @@ class Landmarks(NamedTuple):
         founders: With uneven growth, the weight that undoes each one's growth since the first
             snapshot. A snapshot's mean is the share of the first whose line has not died out.
         is_doomed: With uneven growth, whether each leaves no descendant in the next snapshot.
+        ids: If identities guided the fit, a number for each that several share, and else −1.
     """
 
     rows: Ints
@@ -30,6 +31,7 @@ class Landmarks(NamedTuple):
     snapshots: Ints | None = None
     founders: Floats | None = None
     is_doomed: np.ndarray | None = None
+    ids: Ints | None = None
 
     @property
     def membership(self) -> Ints:

@@ -20,7 +20,7 @@ from ctotflow.reading.parsing import Parsed
 from ctotflow.reading.remedies import respelled
 from ctotflow.reading.replicates import batch_share, replicate_notes
 from ctotflow.reading.table import Caution, beside
-from ctotflow.snapshots import Snapshots
+from ctotflow.snapshots import Snapshots, known_of
 from ctotflow.transforms.normalization import Longitudes, entries
 from ctotflow.transforms.origin import Origin
 from ctotflow.utils.arrays import Floats, Ints
@@ -78,7 +78,8 @@ class Observations(Snapshots):
         )
         prior = None if parsed.growth_prior is None else parsed.growth_prior[self.rows]
         points = [coordinates_of(self, rows) for rows in groups]
-        super().__init__(points, plan.intervals, masses=parsed.masses, growth_prior=prior)
+        known = parsed.knowledge.of(self.rows, normalization, frame)
+        super().__init__(points, plan.intervals, masses=parsed.masses, growth_prior=prior, **known)
         if (replicates := self.replicates) is not None:
             self.batch_share = batch_share(self.pooled / scale, self.membership, replicates.codes)
             notes += replicate_notes(replicates, str(options.replicate), self.batch_share)
@@ -140,11 +141,10 @@ def subset(data: Observations, is_kept: np.ndarray) -> Observations:
     part, kept = copy(data), np.unique(data.membership[is_kept])
     points, rows = data.pooled[is_kept], data.rows[is_kept]
     membership = kept.searchsorted(data.membership[is_kept])
-    prior = None if data.growth_prior is None else data.growth_prior[is_kept]
     clouds = [points[membership == j] for j in range(len(kept))]
     by_file = data.parsed.file_masses
     masses = None if by_file is None else mean_masses(by_file, rows, membership)
-    Snapshots.__init__(part, clouds, data.intervals[kept], masses=masses, growth_prior=prior)
+    Snapshots.__init__(part, clouds, data.intervals[kept], masses=masses, **known_of(data, is_kept))
     part.rows, part.labels = rows, tuple(data.labels[j] for j in kept)
     part.origin = replace(data.origin, rows=rows)
     return part

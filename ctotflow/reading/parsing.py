@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,13 @@ from ctotflow.reading.formats.header import transposed
 from ctotflow.reading.formats.opening import Format
 from ctotflow.reading.growth import file_masses, masses_note, masses_of, named_columns, prior_of
 from ctotflow.reading.joining import joined, source_names, stem
+from ctotflow.reading.knowledge import (
+    Knowledge,
+    ids_of,
+    known_times_of,
+    velocities_of,
+    velocity_columns,
+)
 from ctotflow.reading.labels import MOST_LABELS, as_labels, census, doubts, label_columns, restored
 from ctotflow.reading.numerals import as_text, to_numbers
 from ctotflow.reading.replicates import replicates_of
@@ -65,6 +73,9 @@ class Options(Format):
     growth_prior: str | None = None
     replicate: str | None = None
     samples: Any = None
+    known_time: str | None = None
+    id: str | None = None
+    velocity: str | Sequence[str] | None = None
     labels: Sequence[str] = ()
 
     def __post_init__(self) -> None:
@@ -78,8 +89,13 @@ class Options(Format):
             check_positive("cofactor", self.cofactor)
         if not isinstance(self.downsample, bool | None):
             check_whole("downsample", self.downsample)
-        if not isinstance(self.replicate, str | None):
-            raise InputError("replicate must name a column. Add your labels to the table as one.")
+        for name, values in (("replicate", "labels"), ("known_time", "times"), ("id", "labels")):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(
+                    f"{name} must name a column. Add your {values} to the table as one."
+                )
+        if not isinstance(self.velocity, str | None) and np.ndim(self.velocity) != 1:
+            raise InputError("velocity must name a layer, an obsm or columns. Add yours as one.")
         for name in ("mapping", "only", "skip"):
             if not isinstance(getattr(self, name), Mapping | pd.Series | None):
                 raise InputError(f"{name} must be a dictionary, not {getattr(self, name)!r}.")
@@ -101,6 +117,7 @@ class Parsed:
         file_masses: For each row of the input, its file and that file's mass in a sample sheet.
         growth_prior: A rate for each row of the input.
         replicates: One for each row of the input.
+        knowledge: What else is known of each.
         sources: What was opened. Its ``obsm_widths`` and ``layers`` are those of `Table`.
     """
 
@@ -120,6 +137,7 @@ class Parsed:
     file_masses: pd.Series | None
     growth_prior: Floats | None
     replicates: pd.Categorical | None
+    knowledge: Knowledge
     sources: Any
     obsm_widths: Mapping[str, int]
     layers: Sequence[str]
@@ -160,9 +178,15 @@ def parse(source: Any, options: Options) -> Parsed:
     replicate = None if options.replicate is None else find(options.replicate, columns)
     labelling = [find(name, columns) for name in options.labels] + [replicate] * bool(replicate)
     masses, rates = named_columns(table, clock[0], options.masses, options.growth_prior)
-    amounts = [name for name in (masses, rates) if name]
+    exact, identity = (name and find(name, columns) for name in (options.known_time, options.id))
+    keys = _names(options.velocity)
+    amounts = [name for name in (masses, rates, exact, *velocity_columns(table, keys)) if name]
     described_by = sheet.columns if sheet else ()
-    taken |= {*amounts, *(() if table.matrix else (*choosing, *labelling, *described_by))}
+    taken |= {
+        *amounts,
+        identity or "",
+        *(() if table.matrix else (*choosing, *labelling, *described_by)),
+    }
     decimal = decimal_of(table, candidates(table, features, taken) + amounts)
     table = replace(table, decimal=decimal)
 
@@ -198,6 +222,12 @@ def parse(source: Any, options: Options) -> Parsed:
     told = [*_of_labels(choosing, slice(None)), *_of_labels(written.filter(labelling), rows)]
     notes += masses_note(table, options.masses, masses)
     by_file = file_masses(table, masses) if masses and sheet and masses in sheet.columns else None
+    reopen = partial(_reopened, source, replace(options, time=None) if is_timed else options)
+    knowledge = Knowledge(
+        known_times_of(exact, table, rows, plan, notes) if exact else None,
+        ids_of(identity, table, rows, notes) if identity else None,
+        velocities_of(keys, table, matrix, reopen, notes) if keys else None,
+    )
     notes = list(dict.fromkeys([*table.notes, *told, *notes, *plan.notes]))
     return Parsed(
         restored(others, written),
@@ -216,6 +246,7 @@ def parse(source: Any, options: Options) -> Parsed:
         by_file,
         prior,
         replicates,
+        knowledge,
         source,
         table.obsm_widths,
         table.layers,
@@ -240,6 +271,11 @@ def open_sources(source: Any, options: Options) -> tuple[Table, str]:
                 error if name in str(error) else InputError(f"{name}: {error}")
             ) from error.__cause__
     return joined(tables, names, was_obsm_named=bool(options.obsm))
+
+
+def _reopened(source: Any, options: Options, **place: Any) -> Table:
+    whole: dict[str, Any] = dict.fromkeys(("obsm", "layer", "features", "normalize"))
+    return open_sources(source, replace(options, **whole | place))[0]
 
 
 def _clock(table: Table, options: Options, origin: str) -> list[str]:

@@ -33,6 +33,9 @@ def read(
     growth_prior: str | None = None,
     replicate: str | None = None,
     samples: Any = None,
+    known_time: str | None = None,
+    id: str | None = None,
+    velocity: str | Sequence[str] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -76,6 +79,10 @@ def read(
             becomes the unit of every interval.
         samples: A sample sheet, as a file or a DataFrame. It has a row for each input file, and
             its other columns are joined to that file's rows.
+        known_time: A column with the exact time of some rows. It is empty in the others.
+        id: A column whose rows of one value are one individual or one clone. It may be empty.
+        velocity: Measured velocities, in any one unit: a layer, an ``obsm``, an array of an npz
+            file, or a column for each feature. They are of the features as normalised.
         sheet: The sheet of a workbook, or the number of a data set in an FCS file.
         encoding: The encoding of a text file that is neither Unicode nor Windows-1252.
         decimal: The decimal mark, if the numbers leave it open.

@@ -9,7 +9,7 @@ from ctotflow.errors import InputError
 FLAG = re.compile(r"(?<![\w-])--(no-)?([a-z]+(?:-[a-z]+)?)(?: (counts|arcsinh|none|X\w*|\d+)\b)?")
 SWITCHES = ("drop-missing", "standardize", "day-first", "compensate", "downsample")
 PAIRS = {"map": "{LABEL: TIME}", "only": "{COLUMN: VALUE}", "skip": "{COLUMN: VALUE}"}
-LISTS = ("features", "exclude")
+LISTS = ("features", "exclude", "velocity")
 
 
 def respelled(message: str, prefix: str) -> str:

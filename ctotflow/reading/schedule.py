@@ -12,7 +12,7 @@ from pandas.api.types import is_timedelta64_dtype
 
 from ctotflow.errors import InputError
 from ctotflow.reading.dates import as_dates, is_date
-from ctotflow.reading.durations import advice, as_spans
+from ctotflow.reading.durations import UNITS, advice, as_spans
 from ctotflow.reading.numerals import as_text
 from ctotflow.reading.table import Caution
 from ctotflow.snapshots import ROUNDING
@@ -81,6 +81,19 @@ def schedule(
         )
     notes = list(_lone_rows(names, sizes))
     return Schedule(membership.ravel(), _intervals(spans, names), names, unit, epoch, notes)
+
+
+def time_in(text: str, unit: str, epoch: str | None) -> float:
+    """A label such as 12h in a schedule's ``unit``, or a date in days since its ``epoch``."""
+    if epoch and (dates := as_dates([text], None)) is not None:
+        return (dates[0] - pd.Timestamp(epoch)) / pd.Timedelta(days=1)
+    try:
+        span, own = as_spans([text])
+    except InputError as error:
+        raise InputError(f"{text!r} is no time. Give a number.") from error
+    if own and not unit:
+        raise InputError(f"The times have no unit, so {text!r} is unclear. Give a number.")
+    return span.mean() * (UNITS[own][0] / UNITS[unit][0] if own else 1)
 
 
 def _lone_rows(names: list[str], sizes: Ints) -> Iterator[str]:

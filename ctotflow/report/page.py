@@ -32,7 +32,7 @@ HEIGHTS = {
 }
 USUAL_HEIGHT, LISTED_DRIVERS = 450, 6
 # These need no interaction, and are drawn by matplotlib.
-PICTURES = ("replicates", "modules", "differences")
+PICTURES = ("forecast", "replicates", "modules", "differences")
 # The button that sends a chart to Plotly's servers has no place in an offline page.
 CONFIG = {
     "displaylogo": False,
@@ -78,6 +78,7 @@ def write_report(
         pictures={name: _svg(draw(), name) for name, draw in drawn.items() if name in PICTURES},
         unread=_unread_lags(comparison) if comparison else {},
         differing=_leading_differences(comparison) if comparison and "differences" in drawn else {},
+        rests=analysis.rest_points.index.tolist() if "forecast" in drawn else [],
         reference=comparison and comparison.reference,
         drivers=_leading_drivers(analysis) if analysis.has_drivers else {},
         genes=analysis.expression if analysis.has_drivers else None,

@@ -9,6 +9,7 @@ from ctotflow.analyses.analysis import Analysis
 from ctotflow.analyses.conditions import Comparison
 from ctotflow.analyses.design import GENERAL, PARTICULAR
 from ctotflow.analyses.differences import MOST_Q
+from ctotflow.flow import Flow
 from ctotflow.model.goodness import FAIR_FIT, POOR_FIT
 from ctotflow.model.refits import MOST_DOUBT
 
@@ -37,6 +38,18 @@ def findings(analysis: Analysis, comparison: Comparison | None) -> Iterator[str]
         yield from _of_genes(comparison)
     yield from _of_scope(analysis, comparison)
     yield from _of_growth(analysis.flow.diagnostics)
+    yield from _of_knowledge(analysis.flow)
+
+
+def _of_knowledge(flow: Flow) -> Iterator[str]:
+    facts = flow.diagnostics
+    if pairs := facts.get("identity_pairs"):
+        yield f"Identities guided the paths, through {pairs:,} pairs of rows."
+    if facts.get("velocity_weight") == 1 and (cosine := facts["velocity_agreement"]) is not None:
+        yield f"The velocities agree with the snapshots (cosine {cosine:.2f}), and count in full."
+    if facts.get("autonomous") and flow.dynamics.field.diffusion:
+        size = np.sqrt(np.mean(flow.diffusion**2))
+        yield f"The noise was measured as {size:.3g} in a feature, per root of a unit of time."
 
 
 def _of_growth(diagnostics: dict[str, Any]) -> Iterator[str]:

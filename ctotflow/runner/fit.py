@@ -14,12 +14,12 @@ from omegaconf import DictConfig
 import ctotflow
 from ctotflow.baselines.own import fit_plain, is_plain
 from ctotflow.clouds.scaling import unit_sized
-from ctotflow.errors import SEED_FAILURES, InputError, NumericalError, OwnCodeError
+from ctotflow.errors import SEED_FAILURES, InputError, NumericalError, OwnCodeError, warn_of
 from ctotflow.flow import Flow, assemble
 from ctotflow.model.parts import Model
 from ctotflow.runner.config import build, compose, options, plain
 from ctotflow.runner.wiring import NOT_SETTINGS, wired
-from ctotflow.snapshots import Snapshots, check_snapshots
+from ctotflow.snapshots import Snapshots, check_snapshots, known_of
 from ctotflow.step3_field.setup import SETUP, Setup
 from ctotflow.transforms.units import Frame
 from ctotflow.utils.checks import check_choice, check_whole
@@ -37,6 +37,7 @@ def fit(
     budget: str | None = None,
     accelerator: str | None = None,
     growth: bool | None = None,
+    autonomous: bool | None = None,
     **settings: Any,
 ) -> Flow:
     """Learn continuous-time dynamics from snapshots.
@@ -53,6 +54,7 @@ def fit(
         budget: ``"paper"``, ``"cpu"`` or ``"smoke"``.
         accelerator: ``"cpu"``, ``"cuda"``, ``"mps"`` or ``"auto"``.
         growth: Let mass be created and lost. The ``ctot_auto`` models can.
+        autonomous: Fit one law v(x) for all times, as a forecast needs. They can do that too.
         **settings: Keys of the model's config, such as ``k=50``, ``gamma=0.05`` or ``steps=1000``.
             Keys such as ``solver.epsilon`` are the solver's.
 
@@ -78,6 +80,12 @@ def fit(
         settings["growth"] = growth
     elif growth and model != GROWING_BASELINE:
         raise InputError(f"{model} conserves mass. For growth, use ctot_auto_ode or ctot_auto_sde.")
+    if autonomous is not None and "autonomous" in config.model:
+        settings["autonomous"] = autonomous
+    elif autonomous:
+        raise InputError(
+            f"{model} has no one law for all times. Use ctot_auto_ode or ctot_auto_sde."
+        )
     for key, value in settings.items():
         group, name = (
             "solver" if key.startswith("solver.") else "model",
@@ -114,6 +122,8 @@ def fit_seeds(
         )
     else:
         scaled, scaling = unit_sized(data)
+        if "autonomous" not in config.model:
+            warn_of(_unused(data, config.model.name))
         outcomes = _within(setup, lambda: method.fit(scaled, seeds))
 
     def as_flow(model: Model, seed: int) -> Flow:
@@ -126,6 +136,11 @@ def fit_seeds(
     for seed, outcome in zip(seeds, outcomes, strict=True):
         _check_heeded(setup, config)
         yield outcome if isinstance(outcome, SEED_FAILURES) else as_flow(outcome, seed)
+
+
+def _unused(data: Snapshots, model: str) -> Iterator[str]:
+    if names := [name for name in known_of(data) if name != "growth_prior"]:
+        yield f"{model} does not use the data's {' and '.join(names)}. The ctot_auto models do."
 
 
 def _within(setup: Setup, fit: Callable[[], Iterable[Any]]) -> Iterator[Any]:

@@ -25,13 +25,15 @@ def check(
     ``order`` pools neighbouring snapshots, and scores the share of their pairs of points that
     `estimate_times` puts in the right order. ``left-out snapshot`` fits without each of up to three
     inner snapshots, and predicts it. Both need three snapshots. With two, ``held-out points`` are
-    carried from the first to the second. The other arguments are those of `fit`.
+    carried from the first to the second. With ``autonomous=True``, ``forecast`` hides the last
+    snapshot. The other arguments are those of `fit`.
 
     Returns:
         A row for each ``test`` and ``method``, with its ``score``, the ``measure``, and for our
         own rows a ``verdict``. ``attrs["verdict"]`` joins those in one line.
     """
-    return tried(data, partial(fit, model=model, seed=seed, **settings))
+    fitted = partial(fit, model=model, seed=seed, **settings)
+    return tried(data, fitted, is_law=bool(settings.get("autonomous")))
 
 
 def compare(

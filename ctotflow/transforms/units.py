@@ -79,7 +79,11 @@ class Frame:
         return Frame(centre, first.scale * scale, reduce(np.matmul, axes) if axes else None)
 
     def to_model(self, points: Floats) -> Floats:
-        scaled = (points - self.centre) / self.scale
+        return self.shrink(points - self.centre)
+
+    def shrink(self, vectors: Floats) -> Floats:
+        """Displacements or velocities, in the model's coordinates."""
+        scaled = vectors / self.scale
         return scaled if self.axes is None else scaled @ self.axes.T
 
     def to_user(self, points: Floats) -> Floats:

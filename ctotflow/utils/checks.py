@@ -46,7 +46,7 @@ def is_sparse(values: object) -> bool:
     return hasattr(values, "toarray") and not isinstance(values, np.ndarray)
 
 
-def as_numbers(name: str, values: ArrayLike) -> Floats:
+def as_numbers(name: str, values: ArrayLike, *, or_nan: bool = False) -> Floats:
     """Copy ``values`` into a float64 array, refusing anything but finite real numbers."""
     if is_sparse(values):
         raise InputError(f"{name} is a sparse matrix. Pass a dense array, such as its first PCs.")
@@ -59,14 +59,15 @@ def as_numbers(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} must be a rectangular array of real numbers: {error}.") from error
     if isinstance(values, np.ma.MaskedArray):
         numbers[np.ma.getmaskarray(values)] = np.nan
-    unusable = ~(np.abs(numbers) <= LARGEST_VALUE)
+    unusable = ~((np.abs(numbers) <= LARGEST_VALUE) | (or_nan & np.isnan(numbers)))
     if unusable.any():
         first = np.argwhere(np.atleast_1d(unusable))[0]
         place = ", ".join(f"{axis} {i}" for axis, i in zip(("row", "column"), first, strict=False))
         value = numbers[unusable][0]
         raise InputError(
             f"{name} holds {'NaN' if np.isnan(value) else value} at {place}. Remove or replace "
-            f"every value that is missing, infinite or beyond ±{LARGEST_VALUE:g}."
+            f"every value that is {'' if or_nan else 'missing, '}infinite or beyond "
+            f"±{LARGEST_VALUE:g}."
         )
     return numbers
 

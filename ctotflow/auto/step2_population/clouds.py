@@ -1,6 +1,6 @@
 """A cloud of equally likely points for every cell of time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,6 +18,9 @@ from ctotflow.utils.arrays import Floats, Ints
 BLOCKS, BLOCK_ROWS = 16, 256
 # The share of an interval that is outermost, and a distance over which no two groups are paired.
 OUTERMOST, APART = 0.25, 100
+
+# Moves points from one time to another, as far as their motion is known.
+Carry = Callable[[Floats, float, float], Floats]
 
 
 class Weighted(NamedTuple):
@@ -48,7 +51,16 @@ class Group:
     shifts: Floats
 
     @classmethod
-    def of(cls, grid: Grid, group: Weighted, *, bend: bool, trim: bool, curve: bool) -> "Group":
+    def of(
+        cls,
+        grid: Grid,
+        group: Weighted,
+        carry: Carry | None,
+        *,
+        bend: bool,
+        trim: bool,
+        curve: bool,
+    ) -> "Group":
         axis, points = straightened(group.points, group.score, bend=bend)
         known, rng = np.flatnonzero(group.weights.sum(axis=0)), np.random.default_rng(0)
         size, times = BLOCK_ROWS * max(1, round(group.share * BLOCKS)), grid.times
@@ -63,7 +75,7 @@ class Group:
         inner = known.clip(*grid.cell_of(np.array([-1 + depths[0], 1 - depths[1]])))
         inner = known.searchsorted(np.where(np.isin(inner, known), inner, known))
         shifts[known, -1] += means[:, -1] - means[inner, -1]
-        ends, passed = _bridged(times, known, rows[inner], points)
+        ends, passed = _bridged(times, known, rows[inner], group.points if carry else points, carry)
         knots = np.intersect1d(grid.cell_of(grid.midpoints), range(known[0], known[-1] + 1))
         if curve and len(knots) > 2:
             # The middle of each bridge lies on a cubic through the snapshots' means.
@@ -109,19 +121,33 @@ class Population:
             v[own] = w[:, :-1] + group.axis(y[:, -1], 1) * w[:, -1:]
         return x, v
 
+    def moved(self, drawn: Floats, moves: Floats) -> Floats:
+        """Drawn points after small ``moves``, whose part along the axis changes their place."""
+        found = drawn.copy()
+        for number, group in enumerate(self.groups):
+            own = np.rint(drawn[:, -1] / APART) == number
+            tangents = group.axis(drawn[own, -2], 1)
+            ahead = np.vecdot(moves[own], tangents) / np.vecdot(tangents, tangents).clip(0.5)
+            found[own, :-1] += np.c_[moves[own] - ahead[:, None] * tangents, ahead]
+        return found
+
     def clouds(self, cells: Ints, size: int = BLOCK_ROWS) -> Floats:
         """Of shape (cells, size, d), in the model's coordinates."""
         drawn = np.concatenate(self.draw(cells[:, None], (np.arange(size) + 0.5) / size))
         return self.restore(drawn, drawn)[0].reshape(len(cells), size, -1)
 
 
-def _bridged(times: Floats, known: Ints, rows: Ints, points: Floats) -> tuple[Ints, Floats]:
+def _bridged(
+    times: Floats, known: Ints, rows: Ints, points: Floats, carry: Carry | None
+) -> tuple[Ints, Floats]:
     """`Group.ends` and `Group.passed`, from the ``rows`` of the ``known`` cells."""
     before = (known.searchsorted(np.arange(len(times)), "right") - 1).clip(min=0)
     ends, passed = np.array([rows[before], rows[before]]), np.zeros(len(times))
     for first, last in pairwise(known):
         if last > first + 1:
             x, y = ends[0, [first, last]].reshape(2, -1, BLOCK_ROWS)
-            ends[1, first:last] = np.take_along_axis(y, optimal_partners(*points[[x, y]]), 1).flat
+            starts = carry(points[x.ravel()], *times[[first, last]]) if carry else points[x]
+            partners = optimal_partners(starts.reshape(*x.shape, -1), points[y])
+            ends[1, first:last] = np.take_along_axis(y, partners, 1).flat
             passed[first:last] = (times[first:last] - times[first]) / (times[last] - times[first])
     return ends, passed

@@ -38,8 +38,13 @@ def noises(posterior: Posterior, dimension: int, without: Collection[str]) -> tu
     return stamps, np.sqrt(variances) * factors[posterior.membership]
 
 
-def weights(posterior: Posterior, both: tuple[Floats, Floats], cells: Grid, rows: Ints) -> Floats:
-    """Of shape (rows, cells), for ``rows`` of one group and ``both`` its `noises`."""
+def weights(
+    posterior: Posterior, both: tuple[Floats, Floats], cells: Grid, known: Floats, rows: Ints
+) -> Floats:
+    """Of shape (rows, cells), for ``rows`` of one group and ``both`` its `noises`.
+
+    A point whose time is ``known`` counts around that time alone.
+    """
     grid, membership = posterior.grid, posterior.membership[rows]
     found, is_seen = np.empty((len(rows), len(cells.times))), np.zeros(len(cells.times), bool)
     for j in np.unique(membership):
@@ -66,4 +71,8 @@ def weights(posterior: Posterior, both: tuple[Floats, Floats], cells: Grid, rows
         chances = softmax(logs - ((places - times) / noise) ** 2 / 2, axis=1)
         # Growth tells when a point was seen, but the clouds are to be without it.
         found[membership == j] = chances * np.exp(-tilts * times) / len(own)
+    is_known = ~np.isnan(known[rows])
+    distances = (known[rows][is_known, None] - cells.times) / np.diff(cells.edges)
+    chances = softmax(np.where(is_seen, -(distances**2) / 2, -np.inf), axis=1)
+    found[is_known] = chances * found[is_known].sum(axis=1, keepdims=True)
     return found * is_seen

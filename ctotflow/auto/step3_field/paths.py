@@ -14,6 +14,8 @@ from ctotflow.step3_field.paths import ProbabilityPath
 # in proportion to the way that it goes.
 AMPLE_POINTS, WAY_SHARE = 2_500, 0.12
 LEAST_SPREAD, MOST_COARSENESS, MOST_SCATTERS = 0.01, 13, 6
+# Noise would blur away a turn that a guide knows of.
+GUIDED_COARSENESS = 2
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ class BentPath(ProbabilityPath):
         return x, targets, weights
 
 
-def noise_scale(population: Population, scatter: float | None, *, is_ode: bool) -> float:
+def noise_scale(
+    population: Population, scatter: float | None, *, is_ode: bool, is_guided: bool = False
+) -> float:
     """The unit of a path's noise: the spread of a cloud, or more where the points are sparse.
 
     Args:
@@ -67,5 +71,8 @@ def noise_scale(population: Population, scatter: float | None, *, is_ode: bool) 
     widest = np.inf if scatter is None else max(MOST_SCATTERS * scatter, LEAST_SPREAD)
     # An SDE's score brings it back by itself.
     way = is_ode * np.linalg.norm(np.diff(clouds[::4].mean(axis=1), axis=0), axis=1).sum()
-    scale = spread * min(coarseness, MOST_COARSENESS), WAY_SHARE * way / np.sqrt(clouds.shape[2])
+    scale = (
+        spread * min(coarseness, GUIDED_COARSENESS if is_guided else MOST_COARSENESS),
+        WAY_SHARE * way / np.sqrt(clouds.shape[2]),
+    )
     return min(float(np.hypot(*scale)), widest)

@@ -2,6 +2,7 @@
 
 from ctotflow.report.panels.course import cells, paths, refits, replicates, streams, times
 from ctotflow.report.panels.effects import conditions, differences, fate_shares, lags
+from ctotflow.report.panels.future import forecast
 from ctotflow.report.panels.lineage import modules, transitions, trends
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "conditions",
     "differences",
     "fate_shares",
+    "forecast",
     "lags",
     "modules",
     "paths",

@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 
 from ctotflow.analyses.analysis import Analysis
 from ctotflow.analyses.conditions import Comparison
-from ctotflow.report.panels import course, effects, lineage
+from ctotflow.report.panels import course, effects, future, lineage
 
 NAMES = (
     *("snapshots", "cells", "streams", "paths", "times", "refits", "replicates", "types"),
     *("transitions", "trends", "modules", "conditions", "lags", "fate_shares", "differences"),
+    "forecast",
 )
 
 
@@ -24,6 +25,7 @@ def panels(analysis: Analysis, comparison: Comparison | None) -> dict[str, Calla
         "paths": (course.paths, True),
         "times": (course.times, True),
         "refits": (course.refits, analysis.flow.refits),
+        "forecast": (future.forecast, analysis.flow.diagnostics.get("autonomous")),
         "replicates": (course.replicates, analysis.data.replicates is not None),
         "types": (partial(course.cells, color="type"), has_types),
         "transitions": (lineage.transitions, has_types and len(analysis.transitions)),

@@ -10,8 +10,9 @@ from scipy.interpolate import make_interp_spline
 
 from ctotflow.auto.step2_population.growth.passage import Passage
 from ctotflow.auto.step2_population.growth.pedigree import Pedigree, usual_reach
-from ctotflow.clouds.sampling import FITTED_POINTS, means_by, random_rows
+from ctotflow.clouds.sampling import DRAW_SEED, FITTED_POINTS, means_by, random_rows
 from ctotflow.errors import InputError
+from ctotflow.model.basis import Basis, regressed
 from ctotflow.snapshots import Snapshots
 from ctotflow.step2_population.descents import Descents
 from ctotflow.utils.arrays import Floats, Ints
@@ -33,6 +34,7 @@ class GrowthEstimate:
         stages: The snapshot of each point, with neighbours pooled if there are many.
         stage_times: The mean time of each stage.
         pedigree: None if all parts grow alike.
+        prior: The prior rate of each point, without its noise.
     """
 
     times: Floats
@@ -41,6 +43,7 @@ class GrowthEstimate:
     stage_times: Floats
     pedigree: Pedigree | None
     facts: dict[str, Any]
+    prior: Floats
 
     @classmethod
     def of(
@@ -55,7 +58,11 @@ class GrowthEstimate:
             prior[stages == j] * duration for j, duration in enumerate(np.diff(stage_times))
         ]
         _check_prior(expected)
-        pedigree = Pedigree.of(passages, expected, reach * radius)
+        smooth, gained = np.zeros(len(points)), None
+        if np.ptp(prior):
+            smooth, elapsed = _smoothed(prior, points, stages), stage_times - stage_times[0]
+            gained = [smooth[stages == j] * elapsed[j] for j in range(1, len(elapsed))]
+        pedigree = Pedigree.of(passages, expected, reach * radius, gained)
         is_uneven = pedigree.is_evident or any(map(np.ptp, expected))
         facts = {
             "growth": "relative" if data.masses is None else "absolute",
@@ -64,7 +71,9 @@ class GrowthEstimate:
             "growth_is_even": not is_uneven,
         }
         levels = 0 * times if data.masses is None else np.log(data.masses / data.masses[0])
-        return cls(times, levels, stages, stage_times, pedigree if is_uneven else None, facts)
+        return cls(
+            times, levels, stages, stage_times, pedigree if is_uneven else None, facts, smooth
+        )
 
     @property
     def cautions(self) -> Iterator[str]:
@@ -120,7 +129,12 @@ class GrowthEstimate:
                 np.tile(self.stage_times[j : j + 2], (len(rows), 1)),
                 generation.gains[rows],
             )
-            parts.append((before[rows], after[rows], spans, gains, shares, chances / chances.sum()))
+            # A descendant is drawn at random, so the prior at its place may be another.
+            rates = self.prior[self.stages == j], self.prior[self.stages == j + 1]
+            changes = (rates[1][partners] - rates[0]) * (partners >= 0)
+            changes = (changes - means_by(families, changes)[families])[rows]
+            chances /= chances.sum()
+            parts.append((before[rows], after[rows], spans, gains, shares, chances, changes))
         return Descents(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -160,6 +174,15 @@ def unexplained_growth(data: Snapshots, points: Floats, stages: Ints) -> list[st
 def _passages(points: Floats, stages: Ints) -> list[Passage]:
     clouds = [points[stages == j] for j in range(stages.max() + 1)]
     return [Passage.of(*pair, is_first=not j) for j, pair in enumerate(pairwise(clouds))]
+
+
+def _smoothed(rates: Floats, points: Floats, stages: Ints) -> Floats:
+    rows, same = random_rows(stages, FITTED_POINTS), np.eye(points.shape[1])
+    basis = Basis.of(points[rows], same, same, np.random.default_rng(DRAW_SEED))
+    centred = rates[rows, None] - rates.mean()
+    weights = regressed(basis, points[rows], centred, np.ones(len(rows)), len(rows))[0][:, 0]
+    blocks = np.array_split(points, 1 + len(points) // FITTED_POINTS)
+    return rates.mean() + np.concatenate([basis(x) @ weights for x in blocks])
 
 
 def _check_prior(expected: list[Floats]) -> None:

@@ -65,11 +65,15 @@ class Generation(NamedTuple):
     def is_doomed(self) -> np.ndarray:
         return self.heirs.sum(axis=1)[self.passage.earlier] == 0
 
-    def inherited(self, shares: Floats) -> Floats:
-        """Hand a share from each earlier point to the later ones. Those of the doomed are lost."""
+    def inherited(self, shares: Floats, claims: Floats | None = None) -> Floats:
+        """Hand a share from each earlier point to the later ones. Those of the doomed are lost.
+
+        The points of a cluster divide what it gets evenly, or in proportion to their ``claims``.
+        """
         earlier, later = self.passage.earlier, self.passage.later
         arrived = self.passage.totals(earlier, shares) @ self.heirs
-        return arrived[later] / self.passage.totals(later)[later]
+        own = arrived[later] / self.passage.totals(later, claims)[later]
+        return own if claims is None else own * claims
 
     def partners(self) -> Ints:
         """For each earlier point, a random one of its descendants. The doomed have none."""
@@ -96,17 +100,27 @@ class Pedigree:
 
     @classmethod
     def of(
-        cls, passages: Sequence[Passage], expected: Sequence[Floats], reach: float
+        cls,
+        passages: Sequence[Passage],
+        expected: Sequence[Floats],
+        reach: float,
+        gained: Sequence[Floats] | None = None,
     ) -> "Pedigree":
-        """Mass that would have to move about ``reach`` grows and dies instead."""
+        """Mass that would have to move about ``reach`` grows and dies instead.
+
+        Args:
+            gained: For each later point, the log of what its prior rate would have made of it so
+                far. Clusters are too coarse to show that within themselves.
+        """
         barrier, generations = BARRIER * usual_reach(passages) ** 2, []
         founders = [np.full(len(expected[0]), 1 / len(expected[0]))]
-        for passage, prior in zip(passages, expected, strict=True):
+        for j, (passage, prior) in enumerate(zip(passages, expected, strict=True)):
             squares = cdist(passage.centres, passage.centres, "sqeuclidean")
             cost = squares + barrier * (passage.kin != passage.kin[:, None])
             blur = BLUR * sum(_squared_sizes(passage))
             generations.append(Generation.of(passage, prior, cost / reach**2, blur / reach**2))
-            founders.append(generations[-1].inherited(founders[-1]))
+            claims = softmax(-gained[j]).clip(min=1e-300) if gained else None
+            founders.append(generations[-1].inherited(founders[-1], claims))
         return cls(generations, founders)
 
     @property

@@ -1,0 +1,120 @@
+"""Where one law takes the last snapshot, how sure that is, and where it comes to rest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import fclusterdata
+
+from ctotflow.clouds.neighbours import nearest
+from ctotflow.errors import InputError
+from ctotflow.model.dynamics import Dynamics
+from ctotflow.model.landmarks import Landmarks
+from ctotflow.model.law import LawField
+from ctotflow.model.parts import Model
+from ctotflow.utils.arrays import Floats
+
+CARRIED_POINTS, DOUBTED_POINTS, NORMAL_UPPER = 1_000, 64, 1.645
+# A forecast warns if more than this share of it lies where no state was seen.
+MOST_UNSEEN = 0.25
+# Rest is sought after so many spans. Points rest together if they lie, and in a further span stay,
+# within this share of the data's radius.
+SPANS, CLOSE, LEAST_SHARE = 4, 0.1, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The last snapshot's points, in the model's coordinates, and their mean time.
+
+    One law moves a pooled cloud as it moves an instant, so their own times are not needed.
+    """
+
+    model: Model
+    law: LawField
+    landmarks: Landmarks
+    points: Floats
+    time: float
+
+    @classmethod
+    def of(cls, model: Model) -> "Outlook":
+        law, landmarks = model.dynamics.field, model.landmarks
+        if not isinstance(law, LawField) or landmarks is None:
+            raise InputError(
+                "This model's velocity depends on time, and says nothing of later times. Fit with "
+                "autonomous=True (--autonomous)."
+            )
+        rows = np.flatnonzero(landmarks.membership == landmarks.membership.max())
+        points, time = landmarks.points[rows[:CARRIED_POINTS]], landmarks.times[rows].mean()
+        return cls(model, law, landmarks, points, float(time))
+
+    @property
+    def earliest(self) -> float:
+        """The mean time is that of a sample, so the snapshot's nominal one may be a little before."""
+        return self.time - (self.model.span[1] - self.time) / 2
+
+    def forecast(self, times: Floats, seed: int) -> pd.DataFrame:
+        """`ctotflow.Flow.forecast` describes it."""
+        dynamics, frame = self.model.dynamics, self.model.coordinates.whole_frame
+        course, few = np.r_[self.time, times], self.points[:DOUBTED_POINTS]
+        paths = dynamics.paths(self.points, course, np.random.default_rng(seed))[:, 1:]
+        masses = dynamics.masses(self.points, course, np.random.default_rng(seed))[:, 1:]
+        rng, names = np.random.default_rng(seed), self._names
+        usual, *others = (
+            Dynamics(field, dynamics.clock).paths(few, course, rng)[:, 1:].mean(axis=0)
+            for field in (dynamics.mean().field, *self.law.others())
+        )
+        doubts, tables = np.mean(frame.stretch(np.array(others) - usual) ** 2, axis=0), []
+        for time, x, mass, doubt in zip(times, paths.swapaxes(0, 1), masses.T, doubts, strict=True):
+            shares, cloud = mass / mass.sum(), frame.to_user(x)
+            mean = shares @ cloud
+            variance = shares @ (cloud - mean) ** 2
+            half = NORMAL_UPPER * np.sqrt(doubt + 2 * variance * (shares @ shares))
+            columns = {"time": time, "feature": names, "mean": mean}
+            columns |= {"lower": mean - half, "upper": mean + half, "spread": np.sqrt(variance)}
+            tables.append(pd.DataFrame({**columns, "unseen": shares @ self.is_unseen(x)}))
+        return pd.concat(tables, ignore_index=True)
+
+    def rest_points(self) -> pd.DataFrame:
+        """`ctotflow.Flow.rest_points` describes them."""
+        span, close = np.ptp(self.model.span), CLOSE * np.sqrt(self.law.dimension)
+        course = self.time + span * np.r_[0, np.linspace(SPANS, SPANS + 1, 8)]
+        motion = replace(self.model.dynamics.mean(), growth=None)
+        paths = motion.paths(self.points[: 4 * DOUBTED_POINTS], course, np.random.default_rng(0))
+        ends = paths[:, -1]
+        is_still = np.linalg.norm(paths[:, 1:] - ends[:, None], axis=2).max(axis=1) < close
+        # Where the law fades out, everything stops.
+        still = ends[is_still & (self.law.basis.beyond(ends)[:, 0] < 0)]
+        kinds = fclusterdata(still, close, "distance") if len(still) > 1 else np.zeros(len(still))
+        groups = pd.DataFrame(still).groupby(kinds)
+        shares = (groups.size() / len(ends)).sort_values(ascending=False)
+        shares = shares[shares >= LEAST_SHARE]
+        places = groups.mean().loc[shares.index].to_numpy()
+        is_seen = ~self.is_unseen(places) if len(places) else np.empty(0, bool)
+        index = pd.MultiIndex.from_arrays([shares, is_seen], names=["share", "is_seen"])
+        return pd.DataFrame(self.model.coordinates.whole_frame.to_user(places), index, self._names)
+
+    def is_unseen(self, x: Floats) -> np.ndarray:
+        """Further from every landmark than they lie apart, or beyond them where they change most."""
+        points = self.landmarks.points
+        means = pd.DataFrame(points).groupby(self.landmarks.membership).mean()
+        half_step = np.median(np.linalg.norm(np.diff(means, axis=0), axis=1)) / 2
+        spacing = np.quantile(nearest(points, None, 2)[0][:, -1], 0.99)
+        low, high = np.quantile(points[:, 0], [0, 1])
+        is_beyond = np.abs(x[:, 0] - (low + high) / 2) > 0.55 * (high - low)
+        return is_beyond | (nearest(points, x, 1)[0][:, 0] > max(spacing, half_step))
+
+    def cautions(self, times: Floats, unseen: Floats) -> Iterator[str]:
+        """Of a forecast with these shares of unseen states at each time."""
+        if (strayed := np.flatnonzero(unseen > MOST_UNSEEN)).size:
+            yield (
+                f"At time {times[strayed[0]]:g}, {unseen[strayed[0]]:.0%} of the forecast lies "
+                "beyond the states that were seen. There the law is a guess."
+            )
+        if doubt := self.model.diagnostics.get("forecast_warning"):
+            yield doubt
+
+    @property
+    def _names(self) -> list[str]:
+        coordinates = self.model.coordinates
+        return list(coordinates.features or (f"x{i + 1}" for i in range(coordinates.width)))

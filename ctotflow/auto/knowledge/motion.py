@@ -1,0 +1,24 @@
+"""All that is known of motion, from identities and from velocities."""
+
+from typing import Any
+
+import numpy as np
+
+from ctotflow.auto.inference import TimeInference
+from ctotflow.auto.knowledge.guide import Moves
+from ctotflow.auto.knowledge.identities import followed_moves
+from ctotflow.auto.knowledge.velocities import measured_moves
+from ctotflow.utils.arrays import Floats
+
+
+def known_motion(inference: TimeInference, times: Floats) -> tuple[Moves | None, dict[str, Any]]:
+    """The moves that can be trusted, if any, and diagnostics with ``warnings``."""
+    data, parts, facts, cautions = inference.data, [], {}, []
+    for given, read in ((data.ids, followed_moves), (data.velocities, measured_moves)):
+        if given is not None:
+            moves, found = read(inference, times)
+            parts += [moves] if moves else []
+            cautions += found.pop("warnings", [])
+            facts |= found
+    joined = Moves(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
+    return joined, facts | {"warnings": cautions}

@@ -1,0 +1,103 @@
+"""Measured velocities, scaled and weighed by how well they explain the change between snapshots.
+
+For any function φ, d/dt E[φ] = E[∇φ·v]. The left side is read from two snapshots in a row, and the
+right from their velocities, with the coordinates and their products for φ. The cosine between the
+two is the agreement, and their ratio is the velocities' unknown scale.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ctotflow.auto.inference import TimeInference
+from ctotflow.auto.knowledge.guide import Guide, Moves
+from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
+from ctotflow.utils.arrays import Floats, Ints
+
+# No speed counts for more than so many times the mean. Products are of so many leading axes.
+FASTEST, PRODUCT_AXES = 4, 5
+# Velocities are not used below the first agreement, and count in full above the second.
+AGREEMENTS = (0.3, 0.8)
+# A change is real if it is so many times its own noise.
+LEAST_CHANGE, FEWEST_POINTS = 4, 5
+
+
+def measured_moves(inference: TimeInference, times: Floats) -> tuple[Moves | None, dict[str, Any]]:
+    """The moves, unless they are of no use, and the diagnostics."""
+    assert inference.data.velocities is not None
+    given = inference.frame.shrink(inference.data.velocities)
+    rows = np.flatnonzero(np.isfinite(given).all(axis=1))
+    facts: dict[str, Any] = {"velocity_agreement": None, "velocity_weight": 0.0}
+    if len(rows) < FEWEST_POINTS or not given[rows].any():
+        return None, facts | _warning("are missing or zero in nearly all rows, and were not used.")
+    rows = rows[random_rows(inference.stages[rows], FITTED_POINTS)]
+    speeds = np.linalg.norm(given[rows], axis=1, keepdims=True)
+    velocities = given[rows] / (speeds / (FASTEST * speeds.mean())).clip(min=1)
+    ones = np.ones(len(rows))
+    moves = Moves(inference.points[rows], times[rows], velocities, ones, ones, ones < 0)
+    noise = Guide.of(moves, inference).noise
+    if 1 - noise / np.mean(velocities**2) < 2 * FEWEST_POINTS / len(rows):
+        return None, facts | _warning("of like rows are unrelated, so they were not used.")
+
+    agreement, scale = _compared(inference, rows, velocities)
+    if agreement is None:
+        weight, told = (
+            1.0,
+            _warning(
+                "cannot be checked, since the snapshots are alike or too few have any. They are taken "
+                "as given, per unit of your time. If their scale is another, so is the paths' pace."
+            ),
+        )
+    else:
+        weight, told = float(np.interp(agreement, AGREEMENTS, [0, 1])), {}
+    if weight < 1:
+        use = f"count for only {weight:.0%}" if weight else "were not used"
+        told = _warning(
+            f"agree poorly with the change between snapshots (cosine {agreement:.2f}), and {use}."
+        )
+    facts = {"velocity_agreement": agreement, "velocity_weight": weight, **told}
+    if not weight:
+        return None, facts
+    noises = moves.noises * noise * (scale / weight) ** 2
+    return moves._replace(velocities=weight * scale * velocities, noises=noises), facts
+
+
+def _warning(text: str) -> dict[str, list[str]]:
+    return {"warnings": [f"The velocities {text}"]}
+
+
+def _compared(
+    inference: TimeInference, rows: Ints, velocities: Floats
+) -> tuple[float | None, float]:
+    """The agreement and the scale. Each square is without what sampling adds to it."""
+    points, stages, grid = inference.points, inference.stages, inference.coarse
+    values = _tested(points[inference.rows])
+    step = 1e-3 / np.abs(velocities).max()
+    slopes = (_tested(points[rows] + step * velocities) - _tested(points[rows])) / step
+    middles = grid.recorded @ inference.clock.to_user(grid.times)
+    squares, variances, product = np.zeros(2), np.zeros(2), 0.0
+    for a, b in pairwise(np.flatnonzero(np.bincount(stages[rows]) >= FEWEST_POINTS)):
+        half = (middles[b] - middles[a]) / 2
+        seen = _sum(-values[stages[inference.rows] == a], values[stages[inference.rows] == b])
+        implied = _sum(*(half * slopes[stages[rows] == j] for j in (a, b)))
+        squares += [mean @ mean - covariance.trace() for mean, covariance in (seen, implied)]
+        variances += [2 * np.sum(covariance**2) for _, covariance in (seen, implied)]
+        product += seen[0] @ implied[0]
+    is_real = squares > LEAST_CHANGE * np.sqrt(variances)
+    if not is_real.any():
+        return None, 1.0
+    if not is_real.all():
+        return 0.0, 1.0
+    return float(np.clip(product / np.sqrt(squares.prod()), -1, 1)), product / squares[1]
+
+
+def _tested(x: Floats) -> Floats:
+    leading = x[:, :PRODUCT_AXES]
+    first, second = np.triu_indices(leading.shape[1])
+    return np.c_[x, leading[:, first] * leading[:, second] / (2 * np.sqrt(x.shape[1]))]
+
+
+def _sum(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Of the means of two samples, and its covariance."""
+    return x.mean(axis=0) + y.mean(axis=0), np.cov(x.T) / len(x) + np.cov(y.T) / len(y)

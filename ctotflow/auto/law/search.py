@@ -1,0 +1,129 @@
+"""From Step 2's weights to a law, with a trial of its forecasts and a measure of its doubt."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+from ctotflow.auto.inference import TimeInference, Timing
+from ctotflow.auto.knowledge.guide import Moves
+from ctotflow.auto.law.rounds import Law, fitted
+from ctotflow.auto.law.windows import Windows, common_fill
+from ctotflow.clouds.energy import energy_distance
+from ctotflow.model.basis import Basis
+from ctotflow.model.dynamics import Dynamics
+from ctotflow.model.law import DRAWS, LawField
+from ctotflow.snapshots import Clock
+from ctotflow.utils.arrays import Floats
+
+# A round takes about as long as so many steps of flow matching.
+ROUND_STEPS, COMPARED_POINTS = 125, 500
+# A forecast is of use if its error is under this share of that of standing still.
+USEFUL = 0.5
+# The noise is in doubt if the standard error of its variance is over this share of that.
+MOST_NOISE_ERROR = 0.25
+
+
+class Found(NamedTuple):
+    field: LawField
+    losses: Floats
+    facts: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class LawSearch:
+    """The law's ``clock`` is linear, as it must be for one velocity to hold at all times.
+
+    Attributes:
+        draws: The inferred random times, drawn in to the snapshots' middles if those are instants.
+    """
+
+    inference: TimeInference
+    windows: Windows
+    clock: Clock
+    draws: Floats
+    moves: Moves | None
+
+    @classmethod
+    def of(cls, inference: TimeInference, timing: Timing, moves: Moves | None) -> "LawSearch":
+        data, grid = inference.data, inference.coarse
+        middles = grid.recorded @ inference.clock.to_user(grid.times)
+        # Short intervals show fast change, for which the integrator needs short steps.
+        span = np.ptp(data.span)
+        clock = Clock(data.span[0], float(np.clip(5 * np.diff(middles).min(), span / 20, span / 2)))
+        fill = common_fill(inference.points, inference.stages, grid)
+        edges = clock.to_model(inference.clock.to_user(grid.edges))
+        own = data.intervals.mean(axis=1)[data.membership]
+        draws = own + fill * (timing.draws - own)
+        return cls(inference, Windows.of(timing.weighted(), grid, edges, fill), clock, draws, moves)
+
+    @threadpool_limits.wrap(1)
+    def find(self, seed: int, steps: int, *, is_sde: bool) -> Found:
+        inference, rng = self.inference, np.random.default_rng(seed)
+        basis = Basis.of(inference.points[inference.rows], inference.changing, inference.axes, rng)
+        rounds, last = max(2, steps // ROUND_STEPS), int(self.windows.stages.max())
+        fit = partial(fitted, basis=basis, rounds=rounds, rng=rng, is_sde=is_sde)
+        law = fit(self.windows, measured=self._measured(basis, np.inf))
+        field, draws = (
+            LawField.of(basis, law.weights.mean, law.diffusion),
+            law.weights.draws(DRAWS, rng),
+        )
+        skill = None
+        if len(np.unique(self.windows.stages)) > 2:
+            start = self.draws[inference.stages == last].min()
+            earlier = fit(self.windows.before(last), measured=self._measured(basis, start))
+            trial = LawField.of(basis, earlier.weights.mean, earlier.diffusion)
+            skill, error = self._tried(trial, rng)
+            # The next error may have this one's direction, or any other.
+            along, across = rng.standard_normal((DRAWS, 1)), rng.standard_normal(draws[:, 0].shape)
+            draws[:, 0] += along * error + across * np.sqrt(np.mean(error**2))
+        field.draws.copy_(torch.from_numpy(draws))
+        facts: dict[str, Any] = {"autonomous": True, "forecast_error": skill}
+        facts["forecast_warning"] = _forecast_caution(skill)
+        facts["warnings"] = list(filter(None, [facts["forecast_warning"], *_noise_cautions(law)]))
+        return Found(field, law.losses, facts)
+
+    def _measured(self, basis: Basis, until: float) -> tuple[Floats, Floats]:
+        moves = self.moves or Moves.none(self.inference.data.dimension)
+        terms, unit = basis(moves.points).astype(np.float64), self.clock.unit
+        weighted = terms.T * (moves.precisions * (moves.times < until) / unit**2)
+        return weighted @ terms, weighted @ moves.velocities * unit
+
+    def _tried(self, field: LawField, rng: np.random.Generator) -> tuple[float, Floats]:
+        """The error of a forecast of the last snapshot, over standing still's, and its velocity."""
+        points, stages = self.inference.points, self.inference.stages
+        before, after = (
+            rng.permutation(np.flatnonzero(stages == j))[:COMPARED_POINTS]
+            for j in (stages.max() - 1, stages.max())
+        )
+        times = np.array([self.draws[rows].mean() for rows in (before, after)])
+        arrivals = Dynamics(field, self.clock).paths(points[before], times, rng)[:, -1]
+        errors = [0.0, 0.0]
+        if min(len(before), len(after)) > 1:
+            errors = [energy_distance(x, points[after]) for x in (arrivals, points[before])]
+        miss = arrivals.mean(axis=0) - points[after].mean(axis=0)
+        share = max(errors[0], 0) / errors[1] if errors[1] > 0 else 1.0
+        return share, miss / np.diff(self.clock.to_model(times))
+
+
+def _forecast_caution(error: float | None) -> str | None:
+    if error is None:
+        return "Two snapshots are too few to test a forecast, so its band may be far too narrow."
+    if error > USEFUL:
+        return (
+            f"Fitted without the last snapshot, the law forecasts it with {error:.0%} of the error "
+            "of standing still. Do not rely on its forecasts: one law may not hold at all times."
+        )
+    return None
+
+
+def _noise_cautions(law: Law) -> Iterator[str]:
+    if law.variance_error > MOST_NOISE_ERROR * law.diffusion**2:
+        yield (
+            "The snapshots do not settle the noise, since a drift could spread them as well. Do "
+            "not read it as measured. A tight first snapshot would settle it."
+        )

@@ -1,0 +1,70 @@
+"""Flow matching of what a guide leaves to be done.
+
+Both clouds of a pair are brought by the guide m to the middle of their stride, and joined there as
+ever. The velocity is m plus that of the path. So the snapshots undo whatever in m contradicts them,
+and what they cannot see, such as a turn, stays as m has it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ctotflow.auto.knowledge.guide import Guide
+from ctotflow.auto.step2_population.clouds import Population
+from ctotflow.auto.step3_field.paths import BentPath, Strides
+from ctotflow.step2_population.pairs import Pairs
+from ctotflow.step3_field.paths import ProbabilityPath, Regression
+
+# Tracks get at most the first share of a batch, and half of that if they have so many moves.
+MOST_TRACKED, AMPLE_TRACKED = 0.85, 150
+# Tracks are few, so each also speaks for the places around it.
+TRACK_NOISE = 0.45
+
+
+@dataclass(frozen=True)
+class GuidedStrides(Strides):
+    guide: Guide
+
+    def sample(self, steps: int, size: int, rng: np.random.Generator) -> Pairs:
+        pairs, ends = super().sample(steps, size, rng), []
+        start, duration = np.repeat(pairs.start, size), np.repeat(pairs.duration, size)
+        for side, cloud in enumerate(map(np.concatenate, (pairs.before, pairs.after))):
+            velocities = self.guide(
+                self.population.restore(cloud, cloud)[0], start + side * duration
+            )
+            moved = self.population.moved(cloud, (0.5 - side) * duration[:, None] * velocities)
+            ends.append(moved.reshape(steps, size, -1))
+        return pairs._replace(before=ends[0], after=ends[1])
+
+
+class GuidedPath(BentPath):
+    """The guide is read without the path's noise, since only there do the snapshots correct it."""
+
+    def __init__(self, path: ProbabilityPath, population: Population, guide: Guide) -> None:
+        super().__init__(path, population)
+        self._guide = guide
+
+    def sample(self, pairs: Pairs, rng: np.random.Generator) -> Regression:
+        inputs, targets, weights = super().sample(pairs, rng)
+        times, size = inputs[:, -1].numpy(), pairs.before.shape[1]
+        start, duration = np.repeat(pairs.start, size), np.repeat(pairs.duration, size)
+        before, after, middles = *map(np.concatenate, pairs[:2]), start + duration / 2
+        drawn = before + ((times - start) / duration)[:, None] * (after - before)
+        x = self._population.restore(drawn, drawn)[0]
+        moves = (times - middles)[:, None] * self._guide(x, middles)
+        inputs[:, :-1] += torch.from_numpy(moves)
+        targets[0] += torch.from_numpy(self._guide(x + moves, times))
+        return self._with_tracks(Regression(inputs, targets, weights), rng)
+
+    def _with_tracks(self, problem: Regression, rng: np.random.Generator) -> Regression:
+        """True paths need no coupling, so a share of the rows is theirs. They teach no score."""
+        (inputs, targets, weights), (places, velocities) = problem, self._guide.tracks
+        share = MOST_TRACKED * len(places) / (len(places) + AMPLE_TRACKED)
+        rows = np.flatnonzero(rng.random(len(inputs)) < share)
+        chosen = rng.choice(len(places), len(rows))
+        inputs[rows] = inputs.new_tensor(places[chosen])
+        inputs[rows, :-1] += inputs.new_tensor(rng.normal(0, TRACK_NOISE, velocities[chosen].shape))
+        targets[0, rows] = inputs.new_tensor(velocities[chosen])
+        targets[1:, rows] = weights[1:, rows] = 0
+        return problem

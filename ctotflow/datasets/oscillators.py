@@ -1,0 +1,57 @@
+"""The two simulated series on which snapMMD (Berlinghieri et al. 2025) compares forecasts."""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from ctotflow.datasets.benchmark import Benchmark, Future, GroundTruth
+from ctotflow.datasets.download import DataFile
+from ctotflow.datasets.harvests import pinned_files
+from ctotflow.datasets.pooling import check_draw, rows_between
+from ctotflow.snapshots import Snapshots
+from ctotflow.utils.arrays import Floats
+from ctotflow.utils.checks import check_choice
+
+
+def _files(name: str, whole: str, halves: str) -> list[DataFile]:
+    return pinned_files(
+        "YunyiShen/snapMMD/a1abb50460dc194c493da3468f40a8ba40bb1b8d/data/classic",
+        lambda file: np.load(file)["Xs"].astype(np.float64),
+        {f"{name}_data.npz": whole, f"{name}_data_interp_val.npz": halves},
+    )
+
+
+OSCILLATORS = {
+    "lotka_volterra": _files(
+        "LV",
+        "415072fb24816e8e4b87755a3f90693ad5e092b4c6d7d3e5b581ce04f9612157",
+        "64cda40265d2fa33e9785d4679be41e375c291285e53bdcdb16f4526663a11a8",
+    ),
+    "repressilator": _files(
+        "Repressilator",
+        "087cd67d983e2b25c8320b64ede857d048fe0e3a4c9b75306d0039328229d5bb",
+        "9e80ecf39150dd4e6fe78ac8af8936145244314362fc1f7d45962578482da0b9",
+    ),
+}
+
+
+def oscillator(name: str, *, edges: Sequence[float], size: int | None, seed: int) -> Benchmark:
+    """The settings are described in ``configs/dataset/lotka_volterra.yaml``."""
+    check_choice("oscillator", name, OSCILLATORS)
+    check_draw(size, seed)
+    (*seen, last), halves, checksum = _read(name)
+    points, times = np.concatenate(seen), np.repeat(np.arange(len(seen)), len(last)).astype(float)
+    shuffled = np.random.default_rng(seed).permutation(len(times))
+    members = [shuffled[rows][:size] for rows in rows_between(times[shuffled], edges)]
+    future = Future(np.arange(len(seen) + 1.0), [*seen, last], list(halves))
+    truth = GroundTruth([seen[-1], last], times[np.concatenate(members)], future=future)
+    snapshots = Snapshots([points[rows] for rows in members], list(pairwise(edges)))
+    return Benchmark(snapshots, truth, {"sha256": checksum})
+
+
+@cache
+def _read(name: str) -> tuple[Floats, Floats, str]:
+    (whole, halves), checksums = zip(*(file.read() for file in OSCILLATORS[name]), strict=True)
+    return whole, halves, " ".join(checksums)
