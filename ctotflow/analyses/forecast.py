@@ -50,7 +50,7 @@ class Outlook:
 
     @property
     def earliest(self) -> float:
-        """The mean time is that of a sample, so the snapshot's nominal one may be a little before."""
+        """The mean time is that of a sample, so the nominal one may be a little before."""
         return self.time - (self.model.span[1] - self.time) / 2
 
     def forecast(self, times: Floats, seed: int) -> pd.DataFrame:
@@ -95,7 +95,7 @@ class Outlook:
         return pd.DataFrame(self.model.coordinates.whole_frame.to_user(places), index, self._names)
 
     def is_unseen(self, x: Floats) -> np.ndarray:
-        """Further from every landmark than they lie apart, or beyond them where they change most."""
+        """Far from every landmark, or beyond them all on the axis of most change."""
         points = self.landmarks.points
         means = pd.DataFrame(points).groupby(self.landmarks.membership).mean()
         half_step = np.median(np.linalg.norm(np.diff(means, axis=0), axis=1)) / 2

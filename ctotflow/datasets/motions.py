@@ -9,8 +9,8 @@ from ctotflow.utils.arrays import Floats
 QUARTER_TURN = np.array([[0.0, 1], [-1, 0]])
 
 
-def _intervals(count: int) -> Floats:
-    return np.arange(count)[:, None] + np.array([-0.5, 0.5])
+def _intervals(count: int, reach: float = 0.5) -> Floats:
+    return np.arange(count)[:, None] + np.array([-reach, reach])
 
 
 def turning_cloud(
@@ -45,7 +45,7 @@ def relaxing_cloud(
 
 
 def primed_clones(seed: int, *, dimension: int = 10, size: int = 400) -> tuple[Snapshots, Floats]:
-    """Clones part along the second coordinate, as the third foretold before it faded.
+    """Clones part along the second coordinate, as the third foretold. It fades while unobserved.
 
     Each has about four rows, and a third of the rows have no identity.
 
@@ -53,10 +53,10 @@ def primed_clones(seed: int, *, dimension: int = 10, size: int = 400) -> tuple[S
         The snapshots, and the side that each point's clone takes, as −1 or 1.
     """
     rng, ages = np.random.default_rng(seed), np.repeat(np.arange(3.0), size)
-    ages += rng.uniform(-0.5, 0.5, len(ages))
+    ages += rng.uniform(-0.25, 0.25, len(ages))
     clones = rng.integers(size // 2, size=len(ages))
     sides, x = rng.choice([-1.0, 1], size)[clones], rng.normal(0, 0.3, (len(ages), dimension))
-    parted = ((ages - 0.5) / 1.5).clip(0, 1)
-    x[:, :3] += np.c_[1.5 * ages, 1.5 * sides * parted, 0.6 * sides * (ages < 0.5)]
+    parted = ages > 0.5
+    x[:, :3] += np.c_[1.5 * ages, sides * ages * parted, 0.6 * sides * ~parted]
     ids = np.where(rng.random(len(ages)) < 1 / 3, np.nan, clones)
-    return Snapshots(np.split(x, 3), _intervals(3), ids=ids), sides
+    return Snapshots(np.split(x, 3), _intervals(3, 0.25), ids=ids), sides

@@ -22,6 +22,7 @@ REFERENCE_NAMES = (
     "ridge",
     "sceptic",
     "ceiling",
+    "trees_on_known",
     "unmoved",
     "straight_lines",
     "standing_still",

@@ -79,6 +79,16 @@ def ceiling(benchmark: Benchmark) -> Metrics:
     return time_scores(times, benchmark) | interval_scores(lower, upper, benchmark)
 
 
+def trees_on_known(benchmark: Benchmark) -> Metrics:
+    """The same trees, trained only on the times that the data reveal."""
+    data = benchmark.snapshots
+    if data.known_times is None:
+        raise InputError("This needs some known times. Set dataset.known_share.")
+    inputs, is_known = np.c_[data.pooled, data.membership], ~np.isnan(data.known_times)
+    trees = ExtraTreesRegressor(random_state=0).fit(inputs[is_known], data.known_times[is_known])
+    return time_scores(trees.predict(inputs), benchmark)
+
+
 def unmoved(benchmark: Benchmark) -> Metrics:
     left_out_step(benchmark)
     return _compared(benchmark, benchmark.truth.marginals[0])

@@ -53,5 +53,5 @@ class LawField(Field, kind="law"):
         return x.new_tensor(basis(points) @ self.weights.cpu().numpy() - direction * pull)
 
     def noise(self, direction: int) -> float:
-        """To undo noise takes the population's score, which a law lacks. So backward it has none."""
+        """Backward it has none, since to undo noise takes the population's score."""
         return self.diffusion * (direction > 0)

@@ -1,7 +1,7 @@
 """What the user knows of single rows: exact times, identities and velocities."""
 
 from collections.abc import Callable, Sequence
-from os.path import commonprefix
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -136,8 +136,13 @@ def _from_columns(
 
 
 def _distinct_parts(names: Sequence[str]) -> list[str]:
-    start = len(commonprefix(list(names)))
-    end = len(commonprefix([name[start:][::-1] for name in names]))
+    def shared(texts: Sequence[str]) -> int:
+        return len(
+            list(takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False)))
+        )
+
+    start = shared(names)
+    end = shared([name[start:][::-1] for name in names])
     return [name[start : len(name) - end].casefold() for name in names]
 
 

@@ -34,3 +34,5 @@ sf2m_i: {label: "[SF]²M-I", group: SDE, set: model=sf2m_i}
 sf2m_exact: {label: "[SF]²M-Exact", group: SDE, set: model=sf2m_exact}
 enot: {label: ENOT‡, group: SDE, set: model=enot, cut_seeds: 3, note: *cut}
 truth: {label: true times, measure: nothing, panel: truth}
+law_ode: {label: ctot_auto (ODE) with one law, group: measured, set: model=ctot_auto_ode model.autonomous=true}
+law_sde: {label: ctot_auto (SDE) with one law, group: measured, set: model=ctot_auto_sde model.autonomous=true}

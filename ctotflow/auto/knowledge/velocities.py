@@ -45,7 +45,7 @@ def measured_moves(inference: TimeInference, times: Floats) -> tuple[Moves | Non
         weight, told = (
             1.0,
             _warning(
-                "cannot be checked, since the snapshots are alike or too few have any. They are taken "
+                "cannot be checked: the snapshots are alike, or too few have any. They are taken "
                 "as given, per unit of your time. If their scale is another, so is the paths' pace."
             ),
         )

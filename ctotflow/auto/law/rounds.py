@@ -21,7 +21,7 @@ from ctotflow.transport.kernels.pairing import optimal_partners
 from ctotflow.utils.arrays import Floats
 
 ROWS, STEPS = 128, 4
-# The share of the regression that a round renews. In the last share of the rounds, they are averaged.
+# The share of the regression that a round renews. The last share of the rounds is averaged.
 RENEWAL, SETTLING = 0.5, 0.4
 # No law is exact, so a tight cloud counts as one of this variance.
 LEAST_VARIANCE = 0.01
@@ -138,7 +138,7 @@ def _carried(x: Floats, durations: Floats, basis: Basis, weights: Floats, jolts:
 
 
 def _ways(arrivals: Floats, seen: Floats) -> Floats:
-    """From each point's partner in the other half of the arrivals, to its partner in what was seen."""
+    """From each point's partner in the other half of the arrivals, to its seen partner."""
     x, *goals = (
         part.reshape(-1, ROWS // 2, seen.shape[2])
         for part in (arrivals, seen, np.roll(arrivals, ROWS // 2, axis=1))

@@ -13,7 +13,7 @@ from ctotflow.auto.inference import TimeInference, Timing
 from ctotflow.auto.knowledge.guide import Moves
 from ctotflow.auto.law.rounds import Law, fitted
 from ctotflow.auto.law.windows import Windows, common_fill
-from ctotflow.clouds.energy import energy_distance
+from ctotflow.clouds.energy import energy_distance, energy_noise
 from ctotflow.model.basis import Basis
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.law import DRAWS, LawField
@@ -21,9 +21,13 @@ from ctotflow.snapshots import Clock
 from ctotflow.utils.arrays import Floats
 
 # A round takes about as long as so many steps of flow matching.
-ROUND_STEPS, COMPARED_POINTS = 125, 500
-# A forecast is of use if its error is under this share of that of standing still.
-USEFUL = 0.5
+ROUND_STEPS, COMPARED_POINTS, FEWEST_POINTS = 125, 500, 8
+# Fewer snapshots than the first number are cut up, into about as many windows as the second.
+ENOUGH_SNAPSHOTS, WINDOWS = 4, 10
+# An energy distance under so many deviations of its own noise may be chance.
+CHANCE = 3
+# A trial passes under this share of standing still's energy distance, which is half of its way.
+USEFUL = 0.25
 # The noise is in doubt if the standard error of its variance is over this share of that.
 MOST_NOISE_ERROR = 0.25
 
@@ -59,13 +63,15 @@ class LawSearch:
         edges = clock.to_model(inference.clock.to_user(grid.edges))
         own = data.intervals.mean(axis=1)[data.membership]
         draws = own + fill * (timing.draws - own)
-        return cls(inference, Windows.of(timing.weighted(), grid, edges, fill), clock, draws, moves)
+        count = WINDOWS * (len(middles) < ENOUGH_SNAPSHOTS)
+        windows = Windows.of(timing.weighted(), grid, edges, fill, count)
+        return cls(inference, windows, clock, draws, moves)
 
     @threadpool_limits.wrap(1)
     def find(self, seed: int, steps: int, *, is_sde: bool) -> Found:
         inference, rng = self.inference, np.random.default_rng(seed)
         basis = Basis.of(inference.points[inference.rows], inference.changing, inference.axes, rng)
-        rounds, last = max(2, steps // ROUND_STEPS), int(self.windows.stages.max())
+        rounds, last = max(2, steps // ROUND_STEPS), int(inference.stages.max())
         fit = partial(fitted, basis=basis, rounds=rounds, rng=rng, is_sde=is_sde)
         law = fit(self.windows, measured=self._measured(basis, np.inf))
         field, draws = (
@@ -73,7 +79,7 @@ class LawSearch:
             law.weights.draws(DRAWS, rng),
         )
         skill = None
-        if len(np.unique(self.windows.stages)) > 2:
+        if last > 1 and np.bincount(inference.stages)[-2:].min() >= FEWEST_POINTS:
             start = self.draws[inference.stages == last].min()
             earlier = fit(self.windows.before(last), measured=self._measured(basis, start))
             trial = LawField.of(basis, earlier.weights.mean, earlier.diffusion)
@@ -102,21 +108,22 @@ class LawSearch:
         )
         times = np.array([self.draws[rows].mean() for rows in (before, after)])
         arrivals = Dynamics(field, self.clock).paths(points[before], times, rng)[:, -1]
-        errors = [0.0, 0.0]
-        if min(len(before), len(after)) > 1:
-            errors = [energy_distance(x, points[after]) for x in (arrivals, points[before])]
+        ours, still = (energy_distance(x, points[after]) for x in (arrivals, points[before]))
+        # At rest, both errors are those of sampling, and neither is a failure.
+        chance = CHANCE * energy_noise(arrivals, points[after]) + 1e-9
         miss = arrivals.mean(axis=0) - points[after].mean(axis=0)
-        share = max(errors[0], 0) / errors[1] if errors[1] > 0 else 1.0
-        return share, miss / np.diff(self.clock.to_model(times))
+        return ours / max(still, chance / USEFUL) if ours > 0 else 0.0, miss / np.diff(
+            self.clock.to_model(times)
+        )
 
 
 def _forecast_caution(error: float | None) -> str | None:
     if error is None:
-        return "Two snapshots are too few to test a forecast, so its band may be far too narrow."
+        return "The snapshots are too few or too small to test a forecast. Do not rely on its band."
     if error > USEFUL:
         return (
             f"Fitted without the last snapshot, the law forecasts it with {error:.0%} of the error "
-            "of standing still. Do not rely on its forecasts: one law may not hold at all times."
+            "of standing still. Do not rely on its forecasts: one law may not hold here."
         )
     return None
 

@@ -1,7 +1,7 @@
 """The population in a few stretches of time, which a law must carry into one another.
 
-One law moves a pooled cloud as it moves an instant. So where there are enough snapshots, each is a
-window, and no error in the order within it matters. No cloud is made up for a gap in time.
+One law moves a pooled cloud as it moves an instant, so a whole snapshot can be a window, and then no
+error in the order within it matters. No cloud is made up for a gap in time.
 """
 
 from collections.abc import Sequence
@@ -16,8 +16,6 @@ from ctotflow.auto.step2_population.clouds import Weighted
 from ctotflow.clouds.sampling import in_proportion, means_by
 from ctotflow.utils.arrays import Floats, Ints
 
-# Fewer snapshots than the first number are cut up, into about as many windows as the second.
-ENOUGH_SNAPSHOTS, WINDOWS = 4, 10
 # A window that holds less than this share of what it would, were the times even, is empty.
 LEAST_FULL = 0.2
 
@@ -51,14 +49,20 @@ class Windows:
     stages: Ints
 
     @classmethod
-    def of(cls, groups: Sequence[Weighted], grid: Grid, edges: Floats, fill: float) -> "Windows":
-        """``edges`` are those of the grid's cells, on the law's clock."""
+    def of(
+        cls, groups: Sequence[Weighted], grid: Grid, edges: Floats, fill: float, count: int
+    ) -> "Windows":
+        """About ``count`` windows, and at least one for each snapshot.
+
+        Args:
+            edges: Those of the grid's cells, on the law's clock.
+            fill: The share of their intervals that the snapshots fill.
+        """
         totals = sum(g.share * g.weights.sum(axis=0) / g.weights.sum() for g in groups)
         members, owners, cell_times = [], [], (edges[:-1] + edges[1:]) / 2
-        counts = WINDOWS * fill * grid.widths / grid.widths.sum()
-        counts *= len(counts) < ENOUGH_SNAPSHOTS
-        for stage, (law, count) in enumerate(zip(grid.recorded, counts, strict=True)):
-            parts = np.array_split(cells := law.nonzero()[0], np.clip(round(count), 1, len(cells)))
+        counts = np.rint(count * fill * grid.widths / grid.widths.sum()).astype(int)
+        for stage, law in enumerate(grid.recorded):
+            parts = np.array_split(cells := law.nonzero()[0], counts[stage].clip(1, len(cells)))
             for own in parts:
                 if totals[own].sum() * len(parts) > LEAST_FULL * totals[cells].sum():
                     members.append(np.isin(np.arange(len(law)), own))
@@ -92,7 +96,7 @@ class Windows:
 
 
 def common_fill(points: Floats, stages: Ints, grid: Grid) -> float:
-    """It falls to 0 if any snapshot is far too tight for its pace. All are then taken for instants."""
+    """It falls to 0 if any snapshot is far too tight for its pace. All are then instants."""
     clouds = [points[stages == j] for j in range(stages.max() + 1)]
     steps = np.diff([x.mean(axis=0) for x in clouds], axis=0)
     speeds = np.pad(np.linalg.norm(steps, axis=1) / np.diff(grid.midpoints), 1, "edge")

@@ -80,5 +80,5 @@ def _unordered(intervals: Floats) -> str:
     return (
         f"The snapshots at {', '.join(names)} lie far from the next for their size, as instants or "
         "batches do. In each, nothing orders its points. They get about the middle of their "
-        "interval, and paths to and from them are straight."
+        "interval, and nothing shows the way between them."
     )

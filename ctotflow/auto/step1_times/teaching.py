@@ -1,6 +1,6 @@
 """What the exact times of some points teach about the others.
 
-Three readings predict a point's place in its interval: the order that was found without them, trees,
+Three readings predict a point's place in its interval: the order found without them, trees,
 and a Gaussian process. They are mixed as best predicts each known time from the rest, and how well
 that does sets the width of the intervals.
 """
