@@ -4,7 +4,7 @@ about: |
   The protocol of snapMMD. Ten snapshots are fitted. "Forecast" is the W2 to the eleventh, from the tenth,
   and "from the first" carries the first all the way. "Between" is the mean W2 at the nine half times, from
   the snapshot before. In the last column, neighbouring snapshots are pooled into five. Each replicate takes
-  the rows in another order. Both series were used in developing the law's terms.
+  the rows in another order. The plain rivals know the true instants. Both series were used in developing the law's terms.
 measure: forecast
 metrics: [from_first, between, forecast]
 digits: 3

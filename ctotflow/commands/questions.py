@@ -59,9 +59,9 @@ class Questions:
             names += [folder.LAGS, folder.CONDITIONS, folder.DIFFERENCES, *_model_files(parts)]
             names += [folder.FATE_SHARES] * (self.fates is not None)
         if self.figures is not None:
-            from ctotflow.report.panels.catalogue import NAMES
+            from ctotflow.report.panels.catalogue import LAW_NAMES, NAMES
 
-            names += [self._figure_file(name) for name in NAMES]
+            names += [self._figure_file(name) for name in (*NAMES, *LAW_NAMES)]
         return names
 
     def analyse(self, draft: Draft, flow: "Flow") -> Analysis:

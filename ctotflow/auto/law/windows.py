@@ -1,7 +1,7 @@
 """The population in a few stretches of time, which a law must carry into one another.
 
-One law moves a pooled cloud as it moves an instant, so a whole snapshot can be a window, and then no
-error in the order within it matters. No cloud is made up for a gap in time.
+One law moves a pooled cloud as it moves an instant, so a whole snapshot can be a window, and then
+no error in the order within it matters. No cloud is made up for a gap in time.
 """
 
 from collections.abc import Sequence

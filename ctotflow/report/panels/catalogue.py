@@ -12,8 +12,8 @@ from ctotflow.report.panels import course, effects, future, lineage
 NAMES = (
     *("snapshots", "cells", "streams", "paths", "times", "refits", "replicates", "types"),
     *("transitions", "trends", "modules", "conditions", "lags", "fate_shares", "differences"),
-    "forecast",
 )
+LAW_NAMES = ("forecast",)
 
 
 def panels(analysis: Analysis, comparison: Comparison | None) -> dict[str, Callable[[], Figure]]:
