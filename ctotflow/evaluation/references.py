@@ -16,6 +16,8 @@ from ctotflow.evaluation.descent import cellrank as cellrank
 from ctotflow.evaluation.descent import chained_transport as chained_transport
 from ctotflow.evaluation.descent import moscot as moscot
 from ctotflow.evaluation.descent import walk_to_ends as walk_to_ends
+from ctotflow.evaluation.forecasts import lines_onward as lines_onward
+from ctotflow.evaluation.forecasts import standing_still as standing_still
 from ctotflow.evaluation.individuals import trees_on_tracks as trees_on_tracks
 from ctotflow.evaluation.metrics import (
     MISSED,
@@ -75,6 +77,16 @@ def ceiling(benchmark: Benchmark) -> Metrics:
     ]
     lower, upper = times + np.array(errors)[data.membership].T
     return time_scores(times, benchmark) | interval_scores(lower, upper, benchmark)
+
+
+def trees_on_known(benchmark: Benchmark) -> Metrics:
+    """The same trees, trained only on the times that the data reveal."""
+    data = benchmark.snapshots
+    if data.known_times is None:
+        raise InputError("This needs some known times. Set dataset.known_share.")
+    inputs, is_known = np.c_[data.pooled, data.membership], ~np.isnan(data.known_times)
+    trees = ExtraTreesRegressor(random_state=0).fit(inputs[is_known], data.known_times[is_known])
+    return time_scores(trees.predict(inputs), benchmark)
 
 
 def unmoved(benchmark: Benchmark) -> Metrics:
