@@ -8,13 +8,14 @@ NEWEST ?= .venv-newest
 
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 FILE_TESTS := read formats choosing time_labels label_columns normalization counts cytometry \
-	longitudes several_files sample_sheets replicates outputs own_data storage biology
+	longitudes several_files sample_sheets replicates outputs own_data storage biology knowledge
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
 .PHONY: $(EXPERIMENTS) tables figures dashboard smoke repeat score
 .PHONY: run help test test-newest test-ecosystem test-slurm lint docs check-wheel
-.PHONY: bench bench-fit bench-fates bench-biology bench-designs constants picture readings install clean
+.PHONY: bench bench-fit bench-fates bench-biology bench-designs bench-knowledge
+.PHONY: constants picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
 	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
@@ -80,6 +81,9 @@ bench-biology: $(INSTALLED) $(ECOSYSTEM)/.installed  ## the cost of the analyses
 
 bench-designs: $(INSTALLED)  ## lags, shares, genes and trends with replicates, against known truth
 	$(BIN)/python -m scripts.bench_designs $(ARGS)
+
+bench-knowledge: $(INSTALLED)  ## noise, bands, turns and clones, against what was simulated
+	$(BIN)/python -m scripts.bench_knowledge $(ARGS)
 
 constants: $(INSTALLED)  ## do the constants of ctot_auto carry over to a series that was left out?
 	$(BIN)/python -m scripts.constants

@@ -30,6 +30,7 @@ nav:
       - docs/biology.md
       - docs/designs.md
       - docs/growth.md
+      - docs/forecasts.md
   - Research:
       - docs/running.md
       - docs/own-method.md

@@ -19,6 +19,7 @@ from filelock import FileLock
 import ctotflow as ct
 from ctotflow.cli import main
 from ctotflow.runner.config import build, compose
+from ctotflow.snapshots import known_of
 
 
 @pytest.fixture
@@ -73,7 +74,7 @@ def shared_fits(monkeypatch, tmp_path_factory):
 
     def fit(method, data, seeds, fit_anew=AutoFlow.fit):
         settings = vars(method) | {"path": (type(method.path), method.path.sigma)}
-        known = data.points, data.intervals, data.masses, data.growth_prior
+        known = data.points, data.intervals, data.masses, *known_of(data).values()
         arrays = [np.asarray(part).tolist() for part in (*known[0], *known[1:])]
         path = home / hashlib.sha256(repr([settings, arrays, seeds]).encode()).hexdigest()
         with FileLock(f"{path}.lock"):

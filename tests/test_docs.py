@@ -111,6 +111,16 @@ def test_the_growth_examples_run(cli, tmp_path, monkeypatch, shared_fits):
     assert names["masses"].mean(axis=0) == pytest.approx([1, 2.1, 3.9], rel=0.02)
 
 
+def test_the_forecast_examples_run(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(ct, "fit", partial(ct.fit, budget="smoke"), raising=False)
+    for command in commands_of("docs/forecasts.md"):
+        assert cli(*command, *["--budget", "smoke"] * (command[0] == "check")) == 0
+    names = {}
+    exec(blocks("docs/forecasts.md", "python")[0], names)
+    assert names["table"]["time"].unique().tolist() == [7, 8]
+
+
 @pytest.mark.parametrize("command", commands_of("docs/training.md"), ids=lambda words: words[2])
 def test_the_training_examples_run(run, tmp_path, command):
     assert run(*command[1:], "dataset.size=200") == 0

@@ -73,7 +73,7 @@ def test_a_series_can_be_run(series, run, tmp_path, settings):
 @pytest.mark.parametrize(
     ("name", "settings", "message"),
     [
-        ("emt", {"leave_out": 3}, "leave_out"),
+        ("emt", {"leave_out": 4}, "leave_out"),
         ("emt", {"leave_out": 0}, "leave_out"),
         ("emt", {"test_share": 1}, "test_share"),
         ("worm", {"leave_out": 1}, "no separate harvests"),

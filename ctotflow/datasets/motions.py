@@ -60,3 +60,16 @@ def primed_clones(seed: int, *, dimension: int = 10, size: int = 400) -> tuple[S
     x[:, :3] += np.c_[1.5 * ages, sides * ages * parted, 0.6 * sides * ~parted]
     ids = np.where(rng.random(len(ages)) < 1 / 3, np.nan, clones)
     return Snapshots(np.split(x, 3), _intervals(3, 0.25), ids=ids), sides
+
+
+def relaxed_mean(time: float) -> Floats:
+    """The first two coordinates of the true mean of a `relaxing_cloud` of instants."""
+    return expm(-(0.4 * np.eye(2) + 0.5 * QUARTER_TURN) * (time + 0.5)) @ [3.0, 0]
+
+
+def selected_cloud(seed: int, *, size: int = 500) -> Snapshots:
+    """Growth of half the first coordinate shifts its mean, though nothing moves along it."""
+    rng, ages = np.random.default_rng(seed), np.repeat(np.arange(3.0), size)
+    x = rng.standard_normal((len(ages), 4))
+    x[:, :2] += np.outer(ages + rng.uniform(-0.5, 0.5, len(ages)), [0.5, 2])
+    return Snapshots(np.split(x, 3), _intervals(3), growth_prior=0.5 * x[:, 0])

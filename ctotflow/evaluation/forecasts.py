@@ -13,7 +13,7 @@ from ctotflow.errors import InputError, ReliabilityWarning
 from ctotflow.evaluation import Metrics
 from ctotflow.evaluation.metrics import own_scores
 from ctotflow.flow import Flow
-from ctotflow.transport.distances import transport_cost
+from ctotflow.transport.distances import transport_cost, wasserstein
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.machine import one_torch_thread
 
@@ -59,6 +59,7 @@ def _scores(move: Move, benchmark: Benchmark) -> Metrics:
     first, before, last = (clouds[j][:MOST_POINTS] for j in (0, -2, -1))
     predicted = move(before, *times[-2:])
     scores = {
+        "wasserstein": wasserstein(predicted, last),
         "forecast": _w2(predicted, last),
         "from_first": _w2(move(first, *times[[0, -1]]), last),
         "energy_share": energy_distance(predicted, last) / energy_distance(before, last),

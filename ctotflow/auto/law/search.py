@@ -63,7 +63,9 @@ class LawSearch:
         edges = clock.to_model(inference.clock.to_user(grid.edges))
         own = data.intervals.mean(axis=1)[data.membership]
         draws = own + fill * (timing.draws - own)
-        count = WINDOWS * (len(middles) < ENOUGH_SNAPSHOTS)
+        # Among enough snapshots, only one that is much longer than the others is cut up.
+        count = grid.widths.sum() / np.median(grid.widths)
+        count = WINDOWS if len(middles) < ENOUGH_SNAPSHOTS else count
         windows = Windows.of(timing.weighted(), grid, edges, fill, count)
         return cls(inference, windows, clock, draws, moves)
 

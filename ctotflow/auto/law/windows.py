@@ -50,7 +50,7 @@ class Windows:
 
     @classmethod
     def of(
-        cls, groups: Sequence[Weighted], grid: Grid, edges: Floats, fill: float, count: int
+        cls, groups: Sequence[Weighted], grid: Grid, edges: Floats, fill: float, count: float
     ) -> "Windows":
         """About ``count`` windows, and at least one for each snapshot.
 

@@ -58,11 +58,14 @@ class GrowthEstimate:
             prior[stages == j] * duration for j, duration in enumerate(np.diff(stage_times))
         ]
         _check_prior(expected)
-        smooth, gained = np.zeros(len(points)), None
+        smooth, details = np.zeros(len(points)), []
         if np.ptp(prior):
             smooth, elapsed = _smoothed(prior, points, stages), stage_times - stage_times[0]
-            gained = [smooth[stages == j] * elapsed[j] for j in range(1, len(elapsed))]
-        pedigree = Pedigree.of(passages, expected, reach * radius, gained)
+            details = [
+                ((prior - smooth)[stages == j] * (end - start), smooth[stages == j + 1] * end)
+                for j, (start, end) in enumerate(pairwise(elapsed))
+            ]
+        pedigree = Pedigree.of(passages, expected, reach * radius, details)
         is_uneven = pedigree.is_evident or any(map(np.ptp, expected))
         facts = {
             "growth": "relative" if data.masses is None else "absolute",

@@ -12,7 +12,7 @@ from scipy.special import chdtrc, logsumexp, softmax
 
 from ctotflow.auto.step2_population.growth.passage import Passage
 from ctotflow.auto.step2_population.growth.unbalanced import log_plan
-from ctotflow.clouds.sampling import DRAW_SEED
+from ctotflow.clouds.sampling import DRAW_SEED, means_by
 from ctotflow.utils.arrays import Floats, Ints
 
 # At the reach that is chosen, a cloud that only moves seems to grow by about this much in all.
@@ -65,15 +65,33 @@ class Generation(NamedTuple):
     def is_doomed(self) -> np.ndarray:
         return self.heirs.sum(axis=1)[self.passage.earlier] == 0
 
-    def inherited(self, shares: Floats, claims: Floats | None = None) -> Floats:
-        """Hand a share from each earlier point to the later ones. Those of the doomed are lost.
-
-        The points of a cluster divide what it gets evenly, or in proportion to their ``claims``.
-        """
+    def inherited(self, shares: Floats) -> Floats:
+        """Hand a share from each earlier point to the later ones. Those of the doomed are lost."""
         earlier, later = self.passage.earlier, self.passage.later
         arrived = self.passage.totals(earlier, shares) @ self.heirs
-        own = arrived[later] / self.passage.totals(later, claims)[later]
-        return own if claims is None else own * claims
+        return arrived[later] / self.passage.totals(later)[later]
+
+    def sharpened(self, shares: Floats, noise: Floats, gained: Floats) -> Floats:
+        """`inherited`, with the detail of a prior that coarse clusters would blur away.
+
+        Within a cluster, the shares follow each point's own prior. And since paths do not mix, they
+        vary as much within a family as those that were handed on.
+
+        Args:
+            noise: The part of each earlier point's gain that is the noise of its prior.
+            gained: For each later point, the log of what its prior would have made of it so far.
+        """
+        earlier, later, kin = self.passage.earlier, self.passage.later, self.passage.kin
+        found, grown = self.inherited(shares), self.gains - noise
+        for family in np.unique(kin[later]):
+            source = (kin[earlier] == family) & ~self.is_doomed & (shares > 0)
+            if source.any() and (own := (kin[later] == family) & (found > 0)).any():
+                handed = np.log(shares[source]) - grown[source]
+                wanted = np.cov(handed, aweights=softmax(grown[source]), bias=True)
+                logs = np.log(found[own]) - (gained - means_by(later, gained)[later])[own]
+                factor = np.sqrt(wanted / (logs.var() + 1e-12)).clip(1 / 2, 2)
+                found[own] = found[own].sum() * softmax(factor * logs)
+        return found
 
     def partners(self) -> Ints:
         """For each earlier point, a random one of its descendants. The doomed have none."""
@@ -104,13 +122,12 @@ class Pedigree:
         passages: Sequence[Passage],
         expected: Sequence[Floats],
         reach: float,
-        gained: Sequence[Floats] | None = None,
+        smooth: Sequence[tuple[Floats, Floats]] = (),
     ) -> "Pedigree":
         """Mass that would have to move about ``reach`` grows and dies instead.
 
         Args:
-            gained: For each later point, the log of what its prior rate would have made of it so
-                far. Clusters are too coarse to show that within themselves.
+            smooth: If there is a prior, the last arguments of each `Generation.sharpened`.
         """
         barrier, generations = BARRIER * usual_reach(passages) ** 2, []
         founders = [np.full(len(expected[0]), 1 / len(expected[0]))]
@@ -119,8 +136,10 @@ class Pedigree:
             cost = squares + barrier * (passage.kin != passage.kin[:, None])
             blur = BLUR * sum(_squared_sizes(passage))
             generations.append(Generation.of(passage, prior, cost / reach**2, blur / reach**2))
-            claims = softmax(-gained[j]).clip(min=1e-300) if gained else None
-            founders.append(generations[-1].inherited(founders[-1], claims))
+            step, shares = generations[-1], founders[-1]
+            founders.append(
+                step.sharpened(shares, *smooth[j]) if smooth else step.inherited(shares)
+            )
         return cls(generations, founders)
 
     @property
