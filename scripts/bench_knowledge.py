@@ -22,7 +22,7 @@ from scripts.bench import PAGE, publish
 # Earlier seeds were used in development.
 FIRST_SEED = 10
 
-Row = tuple[str, float]
+Row = tuple[str, Any]
 
 
 def bare(data: ct.Snapshots, **known: Any) -> ct.Snapshots:

@@ -1,6 +1,6 @@
 """``ctot_auto``: flow matching on the population that uncertain times imply."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -58,6 +58,10 @@ class Learned(NamedTuple):
     refits: Refits | None = None
 
 
+# It raises the failure of its seed when it is called, so that the other seeds go on.
+Outcome = Callable[[], Learned]
+
+
 @dataclass(frozen=True)
 class AutoFlow(Training, Method):
     """The settings are described in ``configs/model/ctot_auto_ode.yaml``."""
@@ -101,10 +105,9 @@ class AutoFlow(Training, Method):
             warn_of(timing.diagnostics["warnings"])
             descents = growth and growth.descents(points)
             search = LawSearch.of(inference, timing, moves) if self.autonomous else None
-        outcomes: Iterable[Callable[[], Learned]]
         if search:
             timing = timing._replace(draws=search.draws)
-            outcomes = [partial(self._law, search, seed) for seed in seeds]
+            outcomes = self._laws(search, seeds)
         else:
             outcomes = self._fields(inference, timing, moves, seeds)
         landmarks, judges = inference.landmarks(timing), inference.judges(timing)
@@ -142,18 +145,20 @@ class AutoFlow(Training, Method):
             return inference.given(infer_times(inference.data).times, "chain")
         return inference.infer()
 
-    def _law(self, search: LawSearch, seed: int) -> Learned:
-        law, losses, facts = search.find(seed, self.steps, is_sde=bool(self.path.diffusion))
-        return Learned(Dynamics(law, search.clock), losses, facts)
+    def _laws(self, search: LawSearch, seeds: Sequence[int]) -> Iterator[Outcome]:
+        def found(seed: int) -> Learned:
+            law, losses, facts = search.find(seed, self.steps, is_sde=bool(self.path.diffusion))
+            return Learned(Dynamics(law, search.clock), losses, facts)
+
+        return (partial(found, seed) for seed in seeds)
 
     def _fields(
         self, inference: TimeInference, timing: Timing, moves: Moves | None, seeds: Sequence[int]
-    ) -> Iterator[Callable[[], Learned]]:
-        """Each raises the failure of its seed when it is called, so that the others go on."""
+    ) -> Iterator[Outcome]:
         with threadpool_limits(1):
             guide = moves and Guide.of(moves, inference)
             population = inference.population(timing, guide.carry if guide else None)
-        scatter, data = inference.pedigree and inference.pedigree.scatter, inference.data
+        scatter, data = inference.pedigree.scatter if inference.pedigree else None, inference.data
         scale = noise_scale(
             population, scatter, is_ode=not self.path.diffusion, is_guided=bool(guide)
         )

@@ -6,7 +6,7 @@ Each band's prior variance is chosen by the evidence (MacKay 1992), so one that 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,8 @@ class Basis(NamedTuple):
         offsets = rng.normal(-np.vecdot(middles, slopes.T), 0.5)
         offsets[:PRODUCTS] = 0
         extent = np.linalg.norm(points, axis=1).max() or 1
-        return cls(*(np.asarray(part, np.float32) for part in (slopes, offsets, extent)))
+        parts: list[Any] = [np.asarray(part, np.float32) for part in (slopes, offsets, extent)]
+        return cls(*parts)
 
     @property
     def bands(self) -> Ints:
@@ -77,7 +78,7 @@ class Weights:
     @classmethod
     def of(cls, gram: Floats, moments: Floats, variances: Floats) -> "Weights":
         """From ΦᵀΦ and Φᵀy, both over the variance of the noise."""
-        covariance = np.linalg.inv(gram + np.diag(1 / variances))
+        covariance: Any = np.linalg.inv(gram + np.diag(1 / variances))
         return cls(covariance @ moments, covariance, variances)
 
     @property

@@ -47,7 +47,7 @@ def _of_knowledge(flow: Flow) -> Iterator[str]:
         yield f"Identities guided the paths, through {pairs:,} pairs of rows."
     if facts.get("velocity_weight") == 1 and (cosine := facts["velocity_agreement"]) is not None:
         yield f"The velocities agree with the snapshots (cosine {cosine:.2f}), and count in full."
-    if facts.get("autonomous") and flow.dynamics.field.diffusion:
+    if facts.get("noise_is_measured"):
         size = np.sqrt(np.mean(flow.diffusion**2))
         yield f"The noise was measured as {size:.3g} in a feature, per root of a unit of time."
 

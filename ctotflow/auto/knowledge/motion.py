@@ -13,7 +13,7 @@ from ctotflow.utils.arrays import Floats
 
 def known_motion(inference: TimeInference, times: Floats) -> tuple[Moves | None, dict[str, Any]]:
     """The moves that can be trusted, if any, and diagnostics with ``warnings``."""
-    data, parts, facts, cautions = inference.data, [], {}, []
+    data, parts, facts, cautions = inference.data, [], dict[str, Any](), []
     for given, read in ((data.ids, followed_moves), (data.velocities, measured_moves)):
         if given is not None:
             moves, found = read(inference, times)

@@ -83,7 +83,7 @@ def _compared(
         implied = _sum(*(half * slopes[stages[rows] == j] for j in (a, b)))
         squares += [mean @ mean - covariance.trace() for mean, covariance in (seen, implied)]
         variances += [2 * np.sum(covariance**2) for _, covariance in (seen, implied)]
-        product += seen[0] @ implied[0]
+        product += float(seen[0] @ implied[0])
     is_real = squares > LEAST_CHANGE * np.sqrt(variances)
     if not is_real.any():
         return None, 1.0

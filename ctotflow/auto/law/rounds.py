@@ -74,7 +74,10 @@ def _solved(sums: Sums, variances: Floats, *, is_sde: bool) -> tuple[Weights, Fl
 
     Decay and noise have flat priors. They nearly cancel, so to shrink one would shrink both.
     """
-    found, decay = Weights.of(sums.aa, sums.ay, variances), -np.eye(*sums.ay.shape, k=-1)
+    found, decay = (
+        Weights.of(sums.aa, sums.ay, variances),
+        -np.eye(len(sums.ay), sums.ay.shape[1], -1),
+    )
     columns = np.array([sums.aa @ decay, sums.aw])
     mimicked, crossed = found.covariance @ columns, np.vdot(decay, sums.aw)
     precision = np.array([[np.vdot(decay, columns[0]), crossed], [crossed, sums.ww]])

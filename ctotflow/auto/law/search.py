@@ -1,6 +1,5 @@
 """From Step 2's weights to a law, with a trial of its forecasts and a measure of its doubt."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from ctotflow.auto.inference import TimeInference, Timing
 from ctotflow.auto.knowledge.guide import Moves
-from ctotflow.auto.law.rounds import Law, fitted
+from ctotflow.auto.law.rounds import fitted
 from ctotflow.auto.law.windows import Windows, common_fill
 from ctotflow.clouds.energy import energy_distance, energy_noise
 from ctotflow.model.basis import Basis
@@ -30,6 +29,10 @@ CHANCE = 3
 USEFUL = 0.25
 # The noise is in doubt if the standard error of its variance is over this share of that.
 MOST_NOISE_ERROR = 0.25
+UNSURE = (
+    "The snapshots do not settle the noise: it is very small, or a drift could spread them as "
+    "well. Do not read it as measured."
+)
 
 
 class Found(NamedTuple):
@@ -92,7 +95,9 @@ class LawSearch:
         field.draws.copy_(torch.from_numpy(draws))
         facts: dict[str, Any] = {"autonomous": True, "forecast_error": skill}
         facts["forecast_warning"] = _forecast_caution(skill)
-        facts["warnings"] = list(filter(None, [facts["forecast_warning"], *_noise_cautions(law)]))
+        is_unsure = law.variance_error > MOST_NOISE_ERROR * law.diffusion**2
+        facts["noise_is_measured"] = is_sde and not is_unsure
+        facts["warnings"] = list(filter(None, [facts["forecast_warning"], UNSURE * is_unsure]))
         return Found(field, law.losses, facts)
 
     def _measured(self, basis: Basis, until: float) -> tuple[Floats, Floats]:
@@ -125,14 +130,6 @@ def _forecast_caution(error: float | None) -> str | None:
     if error > USEFUL:
         return (
             f"Fitted without the last snapshot, the law forecasts it with {error:.0%} of the error "
-            "of standing still. Do not rely on its forecasts: one law may not hold here."
+            f"of standing still, and {USEFUL:.0%} would pass. Do not rely on its forecasts."
         )
     return None
-
-
-def _noise_cautions(law: Law) -> Iterator[str]:
-    if law.variance_error > MOST_NOISE_ERROR * law.diffusion**2:
-        yield (
-            "The snapshots do not settle the noise, since a drift could spread them as well. Do "
-            "not read it as measured. A tight first snapshot would settle it."
-        )

@@ -58,7 +58,7 @@ class Windows:
             edges: Those of the grid's cells, on the law's clock.
             fill: The share of their intervals that the snapshots fill.
         """
-        totals = sum(g.share * g.weights.sum(axis=0) / g.weights.sum() for g in groups)
+        totals = np.sum([g.share * g.weights.sum(axis=0) / g.weights.sum() for g in groups], axis=0)
         members, owners, cell_times = [], [], (edges[:-1] + edges[1:]) / 2
         counts = np.rint(count * fill * grid.widths / grid.widths.sum()).astype(int)
         for stage, law in enumerate(grid.recorded):

@@ -15,7 +15,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 
 from ctotflow.auto.step1_times.posterior import Posterior
 from ctotflow.clouds.sampling import means_by, random_rows
-from ctotflow.utils.arrays import Floats
+from ctotflow.utils.arrays import Floats, Ints
 
 # A snapshot with fewer known times than the first number is not taught. At most the second teach.
 FEWEST_KNOWN, MOST_KNOWN = 3, 1_000
@@ -27,7 +27,7 @@ LENGTHS, NOISES = (0.03, 0.1, 0.3, 1, 4), (0.03, 0.1, 0.3, 1, 3)
 BLOCK = 10_000
 
 
-def taught(posterior: Posterior, points: Floats, known: Floats, families: Floats) -> Posterior:
+def taught(posterior: Posterior, points: Floats, known: Floats, families: Ints) -> Posterior:
     """``known`` are times on the model's clock, or NaN."""
     grid, membership = posterior.grid, posterior.membership
     counts = np.bincount(membership, ~np.isnan(known))
@@ -58,7 +58,7 @@ def taught(posterior: Posterior, points: Floats, known: Floats, families: Floats
     return replace(posterior, **changes)
 
 
-def _trees(inputs: Floats, rows: np.ndarray, places: Floats) -> tuple[Floats, Floats]:
+def _trees(inputs: Floats, rows: Ints, places: Floats) -> tuple[Floats, Floats]:
     """The prediction for every point, and for each known one from the rest."""
     trees = ExtraTreesRegressor(
         TREES, min_samples_leaf=LEAF, bootstrap=True, oob_score=True, random_state=0
@@ -66,7 +66,7 @@ def _trees(inputs: Floats, rows: np.ndarray, places: Floats) -> tuple[Floats, Fl
     return trees.predict(inputs), trees.oob_prediction_
 
 
-def _process(inputs: Floats, rows: np.ndarray, places: Floats) -> tuple[Floats, Floats]:
+def _process(inputs: Floats, rows: Ints, places: Floats) -> tuple[Floats, Floats]:
     """The same, at the length and noise whose errors are least."""
     squares = cdist(inputs[rows], inputs[rows], "sqeuclidean")
     tried, unit = [], np.median(squares) or 1
@@ -83,7 +83,7 @@ def _process(inputs: Floats, rows: np.ndarray, places: Floats) -> tuple[Floats, 
 
 
 def _correlations(
-    predicted: Floats, places: Floats, membership: np.ndarray, prior: float, count: int
+    predicted: Floats, places: Floats, membership: Ints, prior: float, count: int
 ) -> Floats:
     """For each snapshot. Its own is drawn towards that of all, and that towards the prior."""
     x, y = (v - means_by(membership, v)[membership] for v in (predicted, places))

@@ -32,7 +32,7 @@ def forecast(analysis: Analysis) -> Figure:
     if data.origin.projection:
         means = pd.DataFrame(data.origin.projection.to_user(means.to_numpy()))
     chosen = np.sort(np.argsort(-means.var().to_numpy())[:SHOWN_FEATURES])
-    figure, (first, *others) = grid(1 + len(chosen), 3, (3.7, 3.0))
+    figure, (first, *others) = grid(1 + len(chosen), 3 - (len(chosen) == 3), (3.7, 3.0))
     _onward(first, analysis, table["time"].unique())
     for axes, column in zip(others, chosen, strict=True):
         own = table.iloc[column :: means.shape[1]]
