@@ -17,7 +17,6 @@ from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
 from ctotflow.errors import InputError, warn_of
 from ctotflow.model.file import read_model, write_model
 from ctotflow.model.landmarks import Landmarks
-from ctotflow.model.law import LawField
 from ctotflow.model.parts import Model
 from ctotflow.model.progress import progress_of
 from ctotflow.snapshots import ROUNDING, Snapshots
@@ -232,7 +231,7 @@ class Flow(Model):
     def _check_states(self, paths: Floats, moments: Floats) -> None:
         """One law holds beyond the span, but only among the states that were seen."""
         outside = np.flatnonzero(moments != moments.clip(*self.span))
-        if isinstance(self.dynamics.field, LawField) and outside.size:
+        if self.diagnostics.get("autonomous") and outside.size:
             outlook, x = Outlook.of(self), paths[:: 1 + len(paths) // CHECKED_POINTS, outside]
             unseen = outlook.is_unseen(np.concatenate(x)).reshape(x.shape[:2]).mean(axis=0)
             warn_of(outlook.cautions(moments[outside], unseen))
@@ -245,7 +244,7 @@ class Flow(Model):
             raise InputError(
                 f"{reach}, far from the model's ({start:g}, {end:g}). Check their unit."
             )
-        if beyond > ROUNDING and not isinstance(self.dynamics.field, LawField):
+        if beyond > ROUNDING and not self.diagnostics.get("autonomous"):
             message = f"{reach}. Outside ({start:g}, {end:g}) the model extrapolates."
             warnings.warn(message, stacklevel=4)
 

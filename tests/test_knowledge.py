@@ -68,6 +68,8 @@ def test_velocities_that_snapshots_cannot_check_are_taken_as_given():
     with pytest.warns(ct.ReliabilityWarning, match="cannot be checked"):
         flow = ct.fit(data, steps=1500)
     assert rate_of_turn(flow, data.points[1]) == pytest.approx(0.6, rel=0.2)
+    with pytest.warns(ct.ReliabilityWarning, match="too fast as they stand"):
+        ct.fit(with_only(data, velocities=100 * data.velocities), steps=1)
 
 
 @pytest.mark.parametrize("fault", ["random", "backward", "shuffled", "unique"])

@@ -38,7 +38,7 @@ class Outlook:
 
     @classmethod
     def of(cls, model: Model) -> "Outlook":
-        law, landmarks = model.dynamics.field, model.landmarks
+        law, landmarks = getattr(model.dynamics, "field", None), model.landmarks
         if not isinstance(law, LawField) or landmarks is None:
             raise InputError(
                 "This model's velocity depends on time, and says nothing of later times. Fit with "

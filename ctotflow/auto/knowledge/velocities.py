@@ -42,6 +42,13 @@ def measured_moves(inference: TimeInference, times: Floats) -> tuple[Moves | Non
 
     agreement, scale = _compared(inference, rows, velocities)
     if agreement is None:
+        # In a step, a turn of half a circle or more could not be told from a slower one.
+        move = np.median(np.diff(inference.data.intervals.mean(axis=1))) * speeds.mean()
+        if move > np.pi * np.sqrt(inference.data.dimension):
+            return None, facts | _warning(
+                "cannot be scaled, since the snapshots are alike, and are too fast as they stand. "
+                "They were not used. Give them per unit of your time."
+            )
         weight, told = (
             1.0,
             _warning(

@@ -79,11 +79,8 @@ class LawSearch:
         rounds, last = max(2, steps // ROUND_STEPS), int(inference.stages.max())
         fit = partial(fitted, basis=basis, rounds=rounds, rng=rng, is_sde=is_sde)
         law = fit(self.windows, measured=self._measured(basis, np.inf))
-        field, draws = (
-            LawField.of(basis, law.weights.mean, law.diffusion),
-            law.weights.draws(DRAWS, rng),
-        )
-        skill = None
+        field = LawField.of(basis, law.weights.mean, law.diffusion)
+        draws, skill = law.weights.draws(DRAWS, rng), None
         if last > 1 and np.bincount(inference.stages)[-2:].min() >= FEWEST_POINTS:
             start = self.draws[inference.stages == last].min()
             earlier = fit(self.windows.before(last), measured=self._measured(basis, start))
@@ -119,9 +116,8 @@ class LawSearch:
         # At rest, both errors are those of sampling, and neither is a failure.
         chance = CHANCE * energy_noise(arrivals, points[after]) + 1e-9
         miss = arrivals.mean(axis=0) - points[after].mean(axis=0)
-        return ours / max(still, chance / USEFUL) if ours > 0 else 0.0, miss / np.diff(
-            self.clock.to_model(times)
-        )
+        duration = np.ptp(self.clock.to_model(times))
+        return max(ours, 0.0) / max(still, chance / USEFUL), miss / duration
 
 
 def _forecast_caution(error: float | None) -> str | None:
