@@ -92,4 +92,4 @@ class UnbalancedFlow(Training, Method):
         grown, rows = plan.sum(axis=1), np.arange(len(x)).repeat(PARTNERS)
         partners = np.concatenate([rng.choice(len(y), PARTNERS, p=p / p.sum()) for p in plan])
         even, spans = np.full(len(rows), 1 / len(rows)), np.tile(span, (len(rows), 1))
-        return Descents(x[rows], y[partners], spans, np.log(grown / a)[rows], even, even)
+        return Descents(x[rows], y[partners], spans, np.log(grown / a)[rows], even, even, 0 * even)

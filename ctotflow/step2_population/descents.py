@@ -13,7 +13,7 @@ class Descents(NamedTuple):
         gains: The log of the mass that the point leaves, if all together keep theirs.
         shares: The part of its snapshot that each point stands for.
         chances: In proportion to which the pairs are drawn.
-        changes: How much the rate rises from the point to its descendant, if that is known.
+        changes: How much the rate rises from the point to its descendant.
     """
 
     before: Floats
@@ -22,4 +22,4 @@ class Descents(NamedTuple):
     gains: Floats
     shares: Floats
     chances: Floats
-    changes: Floats | None = None
+    changes: Floats

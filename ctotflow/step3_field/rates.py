@@ -78,8 +78,6 @@ def _batches(
         before, (start, end) = descents.before[rows], descents.spans[rows].T
         x = rng.normal(before + passed[:, None] * (descents.after[rows] - before), jitter)
         inputs = growth.inputs(x, start + passed * (end - start))
-        rates = targets[rows]
-        if descents.changes is not None:
-            rates = rates + passed * descents.changes[rows] / growth.scale
+        rates = targets[rows] + passed * descents.changes[rows] / growth.scale
         parts = inputs, inputs.new_tensor(rates), torch.ones(len(rows))
         yield Regression(*(part.reshape(steps, 1, 1, size, -1) for part in parts))
