@@ -159,13 +159,12 @@ class AutoFlow(Training, Method):
             guide = moves and Guide.of(moves, inference)
             population = inference.population(timing, guide.carry if guide else None)
         scatter, data = inference.pedigree.scatter if inference.pedigree else None, inference.data
-        scale = noise_scale(
-            population, scatter, is_ode=not self.path.diffusion, is_guided=bool(guide)
-        )
+        has_ids = bool(timing.diagnostics.get("identity_pairs"))
+        scale = noise_scale(population, scatter, is_ode=not self.path.diffusion, is_guided=has_ids)
         straight = self.path.scaled(scale)
         path, strides = BentPath(straight, population), Strides(population, timing.stride)
         if guide:
-            path = GuidedPath(straight, population, guide)
+            path = GuidedPath(straight, population, guide, is_sparse=has_ids)
             strides = GuidedStrides(population, timing.stride, guide)
 
         def draft(network: Field) -> Model:

@@ -39,11 +39,16 @@ class GuidedStrides(Strides):
 
 
 class GuidedPath(BentPath):
-    """The guide is read without the path's noise, since only there do the snapshots correct it."""
+    """A guide that ``is_sparse``, as one from identities is, may be far off beside the clouds.
 
-    def __init__(self, path: ProbabilityPath, population: Population, guide: Guide) -> None:
+    It is then read without the path's noise, since only there do the snapshots correct it.
+    """
+
+    def __init__(
+        self, path: ProbabilityPath, population: Population, guide: Guide, *, is_sparse: bool
+    ) -> None:
         super().__init__(path, population)
-        self._guide = guide
+        self._guide, self._is_sparse = guide, is_sparse
 
     def sample(self, pairs: Pairs, rng: np.random.Generator) -> Regression:
         inputs, targets, weights = super().sample(pairs, rng)
@@ -52,6 +57,7 @@ class GuidedPath(BentPath):
         before, after, middles = *map(np.concatenate, pairs[:2]), start + duration / 2
         drawn = before + ((times - start) / duration)[:, None] * (after - before)
         x = self._population.restore(drawn, drawn)[0]
+        x = x if self._is_sparse else inputs[:, :-1].numpy().copy()
         moves = (times - middles)[:, None] * self._guide(x, middles)
         inputs[:, :-1] += torch.from_numpy(moves)
         targets[0] += torch.from_numpy(self._guide(x + moves, times))

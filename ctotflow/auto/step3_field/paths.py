@@ -14,7 +14,7 @@ from ctotflow.step3_field.paths import ProbabilityPath
 # in proportion to the way that it goes.
 AMPLE_POINTS, WAY_SHARE = 2_500, 0.12
 LEAST_SPREAD, MOST_COARSENESS, MOST_SCATTERS = 0.01, 13, 6
-# Noise would blur away a turn that a guide knows of.
+# Noise would blur away a turn that identities show.
 GUIDED_COARSENESS = 2
 
 
