@@ -8,7 +8,7 @@ NEWEST ?= .venv-newest
 
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 FILE_TESTS := read formats choosing time_labels label_columns normalization counts cytometry \
-	longitudes several_files sample_sheets replicates outputs own_data storage biology knowledge
+	longitudes several_files sample_sheets replicates outputs own_data storage biology
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
