@@ -153,7 +153,7 @@ CASES: dict[str, tuple[Callable[..., Iterator[Row]], int, dict[str, Any]]] = {
     "One harvest each, 10-D": (lags, 100, {"design": "harvest"}),
     "Two lines an arm, 10-D": (lags, 100, {"lines": 2}),
     "Fates, nested, 10-D": (shares, 100, {}),
-    "Fates, paired, 30-D": (shares, 30, {"design": "paired", "dimension": 30}),
+    "Fates, paired, 30-D": (shares, 100, {"design": "paired", "dimension": 30}),
     "No effect, 10-D": (genes, 20, {"lag": 0, "effect": 0}),
     "A delay alone, 30-D": (genes, 20, {"lag": LAG, "effect": 0, "dimension": 30}),
     "A delay and 20 genes, 10-D": (genes, 10, {"lag": LAG, "effect": EFFECT}),
