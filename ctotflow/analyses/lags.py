@@ -120,8 +120,8 @@ class Alignment:
             whole |= {"pace": 1 + slope["pace"]}
             whole |= {f"pace_{end}": 1 + slope[end] for end in ("lower", "upper")}
         columns = ["lag", "lower", "upper", "scope", "reason", "pace", "pace_lower", "pace_upper"]
-        table = pd.DataFrame([whole, *rows], [WHOLE, *labels], columns).rename_axis("snapshot")
-        return table.fillna({"scope": "", "reason": ""}).reset_index()
+        rows = [{"scope": "", "reason": ""} | row for row in (whole, *rows)]
+        return pd.DataFrame(rows, [WHOLE, *labels], columns).rename_axis("snapshot").reset_index()
 
     def of_replicates(self) -> pd.DataFrame:
         """Each sample's ``time`` and ``lag``. The reference's own lie about 0."""
