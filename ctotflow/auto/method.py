@@ -15,7 +15,7 @@ from ctotflow.auto.knowledge.motion import known_motion
 from ctotflow.auto.law.search import LawSearch
 from ctotflow.auto.step2_population.growth.estimate import check_growth, unexplained_growth
 from ctotflow.auto.step3_field.guided import GuidedPath, GuidedStrides
-from ctotflow.auto.step3_field.paths import BentPath, Strides, noise_scale
+from ctotflow.auto.step3_field.paths import BentPath, RestoringPath, Strides, noise_scale
 from ctotflow.compat.models import FORMER_TIMINGS
 from ctotflow.errors import InputError, NumericalError, warn_of
 from ctotflow.model.coordinates import Coordinates
@@ -28,6 +28,7 @@ from ctotflow.snapshots import Snapshots
 from ctotflow.step1_times.labels import infer_times
 from ctotflow.step3_field.flow_matching import Training
 from ctotflow.step3_field.method import Method, divergence
+from ctotflow.step3_field.paths import ProbabilityPath
 from ctotflow.step3_field.rates import with_growth
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.checks import check_choice, check_positive
@@ -46,6 +47,7 @@ PARTS = (
     "gaps",
     "ends",
     "bend",
+    "restoring",
 )
 
 
@@ -159,13 +161,18 @@ class AutoFlow(Training, Method):
             guide = moves and Guide.of(moves, inference)
             population = inference.population(timing, guide.carry if guide else None)
         scatter, data = inference.pedigree.scatter if inference.pedigree else None, inference.data
-        has_ids = bool(timing.diagnostics.get("identity_pairs"))
-        scale = noise_scale(population, scatter, is_ode=not self.path.diffusion, is_guided=has_ids)
-        straight = self.path.scaled(scale)
-        path, strides = BentPath(straight, population), Strides(population, timing.stride)
+        has_ids, is_ode = bool(timing.diagnostics.get("identity_pairs")), not self.path.diffusion
+        straight = self.path.scaled(
+            noise_scale(population, scatter, is_ode=is_ode, has_ids=has_ids)
+        )
+        path: ProbabilityPath = BentPath(straight, population)
+        strides = Strides(population, timing.stride)
         if guide:
             path = GuidedPath(straight, population, guide, is_sparse=has_ids)
             strides = GuidedStrides(population, timing.stride, guide)
+        # An SDE's score restores by itself. Lineages that grow apart are too tight for it.
+        if is_ode and not inference.pedigree and "restoring" not in self.parts_off:
+            path = RestoringPath(path)
 
         def draft(network: Field) -> Model:
             dynamics, times = Dynamics(network, inference.clock), timing.per_point.times

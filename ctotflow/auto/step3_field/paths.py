@@ -8,14 +8,15 @@ from torch import Tensor
 
 from ctotflow.auto.step2_population.clouds import Population
 from ctotflow.step2_population.pairs import Pairs
-from ctotflow.step3_field.paths import ProbabilityPath
+from ctotflow.step3_field.paths import ProbabilityPath, Regression
 
-# Below about this many points, a network would learn the accidents of the sample. And a path errs
-# in proportion to the way that it goes.
-AMPLE_POINTS, WAY_SHARE = 2_500, 0.12
+# Below about this many points, a network would learn the accidents of the sample.
+AMPLE_POINTS = 2_500
 LEAST_SPREAD, MOST_COARSENESS, MOST_SCATTERS = 0.01, 13, 6
 # Noise would blur away a turn that identities show.
-GUIDED_COARSENESS = 2
+TRACKED_COARSENESS = 2
+# The share of the rows that are displaced, and the rate at which they return on the model's clock.
+DISPLACED, RETURN_RATE = 0.02, 5
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,33 @@ class BentPath(ProbabilityPath):
         return x, targets, weights
 
 
+class RestoringPath(ProbabilityPath):
+    """Another path, of which a few rows are displaced by the data's own spread, and head back.
+
+    Within a cloud they are outnumbered. Outside it they are all that the field is taught, so a
+    point that starts or strays there returns, where it would otherwise keep its error.
+    """
+
+    def __init__(self, path: ProbabilityPath) -> None:
+        super().__init__(path.sigma)
+        self.diffusion, self._path = path.diffusion, path
+
+    def regression(
+        self, x0: Tensor, x1: Tensor, s: Tensor, h: Tensor, noise: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        return self._path.regression(x0, x1, s, h, noise)
+
+    def sample(self, pairs: Pairs, rng: np.random.Generator) -> Regression:
+        inputs, targets, _ = problem = self._path.sample(pairs, rng)
+        rows = np.flatnonzero(rng.random(len(inputs)) < DISPLACED)
+        displacements = inputs.new_tensor(rng.standard_normal((len(rows), targets.shape[2])))
+        inputs[rows, :-1] += displacements
+        targets[0, rows] -= RETURN_RATE * displacements
+        return problem
+
+
 def noise_scale(
-    population: Population, scatter: float | None, *, is_ode: bool, is_guided: bool = False
+    population: Population, scatter: float | None, *, is_ode: bool, has_ids: bool = False
 ) -> float:
     """The unit of a path's noise: the spread of a cloud, or more where the points are sparse.
 
@@ -69,10 +95,6 @@ def noise_scale(
     size = sum(len(group.points) for group in population.groups)
     coarseness = (clouds.shape[2] / 8) ** 0.5 + (AMPLE_POINTS / size) ** 2
     widest = np.inf if scatter is None else max(MOST_SCATTERS * scatter, LEAST_SPREAD)
-    # An SDE's score brings it back by itself.
-    way = is_ode * np.linalg.norm(np.diff(clouds[::4].mean(axis=1), axis=0), axis=1).sum()
-    scale = (
-        spread * min(coarseness, GUIDED_COARSENESS if is_guided else MOST_COARSENESS),
-        WAY_SHARE * way / np.sqrt(clouds.shape[2]),
-    )
-    return min(float(np.hypot(*scale)), widest)
+    scale = spread * min(coarseness, TRACKED_COARSENESS if has_ids else MOST_COARSENESS)
+    # An ODE never restores the spread that noise hides from its field.
+    return min(scale / 2 if is_ode else scale, widest)
