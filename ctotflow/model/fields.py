@@ -72,9 +72,10 @@ class PiecewiseField(Field):
 
 
 class MlpField(Field, kind="mlp"):
-    """A velocity v and, for an SDE, a scaled score g. The drift is v + g, or v − g backward.
+    """A velocity v, and a pull g towards the data. The drift is v + g, or v − g backward.
 
-    Each is a perceptron, unless ``network`` is the config of another `Architecture`.
+    An SDE's pull is its scaled score. An ODE has one only if it ``restores``. Each is a
+    perceptron, unless ``network`` is the config of another `Architecture`.
     """
 
     weights: Tensor
@@ -86,17 +87,20 @@ class MlpField(Field, kind="mlp"):
         width: int,
         depth: int,
         network: Mapping[str, Any] | None = None,
+        *,
+        restores: bool = False,
     ) -> None:
         super().__init__(dimension, diffusion, width=width, depth=depth)
         self.settings |= {"network": network} if network else {}
+        self.settings |= {"restores": True} if restores else {}
         self.mlp = Mlp(dimension + 1, dimension, width, depth)
         self.architecture = Architecture(network, dimension) if network else None
         size = (self.architecture or self.mlp).size
-        self.register_buffer("weights", torch.zeros(2 if diffusion else 1, size))
+        self.register_buffer("weights", torch.zeros(2 if diffusion or restores else 1, size))
 
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
         outputs = self._outputs(t, x)
-        return outputs[0] + direction * outputs[1] if self.diffusion else outputs[0]
+        return outputs[0] + direction * outputs[1] if len(outputs) > 1 else outputs[0]
 
     def velocity(self, t: float, x: Tensor) -> Tensor:
         return self._outputs(t, x)[0]

@@ -89,10 +89,8 @@ class Training:
         size, fit = (1, self._alone) if is_configured else (STACK_SEEDS, self._stacked)
         for together in (seeds[first : first + size] for first in range(0, len(seeds), size)):
             rngs = [np.random.default_rng(seed) for seed in together]
-            fields = [
-                MlpField(dimension, self.path.diffusion, self.width, self.depth, self.network)
-                for _ in rngs
-            ]
+            shape = dimension, self.path.diffusion, self.width, self.depth, self.network
+            fields = [MlpField(*shape, restores=self.path.restores) for _ in rngs]
             with training_of(together, as_model):
                 losses = fit(sampler, fields, rngs)
             yield from zip(fields, losses, strict=True)

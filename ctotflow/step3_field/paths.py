@@ -29,9 +29,11 @@ class ProbabilityPath(ABC):
 
     Attributes:
         diffusion: The σ of the process to simulate. Above 0, a score is learned too.
+        restores: Whether an ODE learns a second field too, which pulls it towards the data.
     """
 
     diffusion: float
+    restores = False
 
     def __init__(self, sigma: float) -> None:
         self.sigma = sigma

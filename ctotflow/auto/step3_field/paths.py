@@ -58,9 +58,12 @@ class BentPath(ProbabilityPath):
 class RestoringPath(ProbabilityPath):
     """Another path, of which a few rows are displaced by the data's own spread, and head back.
 
-    Within a cloud they are outnumbered. Outside it they are all that the field is taught, so a
-    point that starts or strays there returns, where it would otherwise keep its error.
+    Within a cloud they are outnumbered. Outside it they are all that is taught, so a point that
+    starts or strays there returns, where it would otherwise keep its error. The way back is a
+    field of its own, since it must not be reversed with time.
     """
+
+    restores = True
 
     def __init__(self, path: ProbabilityPath) -> None:
         super().__init__(path.sigma)
@@ -72,12 +75,13 @@ class RestoringPath(ProbabilityPath):
         return self._path.regression(x0, x1, s, h, noise)
 
     def sample(self, pairs: Pairs, rng: np.random.Generator) -> Regression:
-        inputs, targets, _ = problem = self._path.sample(pairs, rng)
+        inputs, (velocities,), weights = self._path.sample(pairs, rng)
         rows = np.flatnonzero(rng.random(len(inputs)) < DISPLACED)
-        displacements = inputs.new_tensor(rng.standard_normal((len(rows), targets.shape[2])))
-        inputs[rows, :-1] += displacements
-        targets[0, rows] -= RETURN_RATE * displacements
-        return problem
+        shifts = torch.zeros_like(velocities)
+        shifts[rows] = shifts.new_tensor(rng.standard_normal((len(rows), shifts.shape[1])))
+        inputs[:, :-1] += shifts
+        targets = torch.stack([velocities, -RETURN_RATE * shifts])
+        return Regression(inputs, targets, weights.expand(2, -1, -1))
 
 
 def noise_scale(
