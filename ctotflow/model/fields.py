@@ -74,8 +74,8 @@ class PiecewiseField(Field):
 class MlpField(Field, kind="mlp"):
     """A velocity v, and a pull g towards the data. The drift is v + g, or v − g backward.
 
-    An SDE's pull is its scaled score. An ODE has one only if it ``restores``. Each is a
-    perceptron, unless ``network`` is the config of another `Architecture`.
+    An SDE's pull is its scaled score. An ODE has one only if it ``restores``, and then as a second
+    head of v's perceptron. With ``network``, each is an `Architecture` of that config.
     """
 
     weights: Tensor
@@ -93,10 +93,12 @@ class MlpField(Field, kind="mlp"):
         super().__init__(dimension, diffusion, width=width, depth=depth)
         self.settings |= {"network": network} if network else {}
         self.settings |= {"restores": True} if restores else {}
-        self.mlp = Mlp(dimension + 1, dimension, width, depth)
+        self.heads = 2 if restores and not network else 1
+        self.mlp = Mlp(dimension + 1, self.heads * dimension, width, depth)
         self.architecture = Architecture(network, dimension) if network else None
+        count = (2 if diffusion or restores else 1) // self.heads
         size = (self.architecture or self.mlp).size
-        self.register_buffer("weights", torch.zeros(2 if diffusion or restores else 1, size))
+        self.register_buffer("weights", torch.zeros(count, size))
 
     def drift(self, t: float, x: Tensor, direction: int) -> Tensor:
         outputs = self._outputs(t, x)
@@ -109,4 +111,5 @@ class MlpField(Field, kind="mlp"):
         inputs = nn.functional.pad(x, (0, 1), value=t)
         if self.architecture:
             return self.architecture(self.weights, inputs)
-        return forward(self.mlp.unpack(self.weights), inputs.expand(len(self.weights), -1, -1))
+        outputs = forward(self.mlp.unpack(self.weights), inputs.expand(len(self.weights), -1, -1))
+        return torch.cat(outputs.chunk(self.heads, dim=2))

@@ -165,6 +165,8 @@ class Training:
         """One seed's regression problems, each part with shape (steps, fields, n, ·)."""
         pairs = as_coupling(self.coupling)(sampler(steps, self.batch_size, rng), rng)
         inputs, targets, weights = self.path.sample(pairs, rng)
+        if self.path.restores and not self.network:  # two heads of one perceptron
+            targets, weights = torch.cat(tuple(targets), dim=1)[None], weights[:1]
         rows = torch.from_numpy(rng.permutation(len(inputs))) if self.mix_times else slice(None)
         parts = inputs[rows].expand(len(targets), -1, -1), targets[:, rows], weights[:, rows]
         return Regression(*(part.unflatten(1, (steps, -1)).transpose(0, 1) for part in parts))

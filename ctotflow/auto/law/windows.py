@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctotflow.auto.step1_times.grid import Grid
+from ctotflow.auto.step1_times.posterior import fill_of
 from ctotflow.auto.step2_population.clouds import Weighted
 from ctotflow.clouds.sampling import in_proportion, means_by
 from ctotflow.utils.arrays import Floats, Ints
@@ -101,8 +102,7 @@ def common_fill(points: Floats, stages: Ints, grid: Grid) -> float:
     steps = np.diff([x.mean(axis=0) for x in clouds], axis=0)
     speeds = np.pad(np.linalg.norm(steps, axis=1) / np.diff(grid.midpoints), 1, "edge")
     lengths = np.minimum(speeds[:-1], speeds[1:]) * grid.widths
-    ratio = np.max(lengths / np.sqrt([12 * x.var(axis=0).sum() + 1e-12 for x in clouds]))
-    return float(np.exp(-(np.log(max(ratio, 1)) ** 4)))
+    return float(fill_of(lengths, np.array([x.var(axis=0).sum() for x in clouds])).min())
 
 
 def _drawn(weights: Floats, size: int, rng: np.random.Generator) -> Ints:

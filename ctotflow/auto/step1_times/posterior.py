@@ -116,9 +116,14 @@ def _noises(grid: Grid, stages: Ints, sides: Floats) -> Floats:
 
 
 def _fills(grid: Grid, membership: Ints, progress: Floats) -> Floats:
-    """They fall smoothly from 1, as progress varies less than time would at these points' pace."""
+    """Low where progress varies less than time would at these points' pace."""
     instants = grid.midpoints[membership] - grid.midpoints[membership].mean()
     pace = max(0, instants @ progress / (instants @ instants))
     scatter = means_by(membership, (progress - means_by(membership, progress)[membership]) ** 2)
-    ratios = pace * grid.widths[: len(scatter)] / np.sqrt(12 * scatter + 1e-12)
-    return np.exp(-(np.log(ratios.clip(min=1)) ** 4))
+    return fill_of(pace * grid.widths[: len(scatter)], scatter)
+
+
+def fill_of(lengths: float | Floats, variances: float | Floats) -> Floats:
+    """It falls smoothly from 1, as points vary less than they would if even over these lengths."""
+    ratios = lengths / np.sqrt(12 * variances + 1e-12)
+    return np.exp(-(np.log(np.maximum(ratios, 1)) ** 4))

@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 from sklearn.ensemble import ExtraTreesRegressor
 
-from ctotflow.auto.step1_times.posterior import Posterior
+from ctotflow.auto.step1_times.posterior import Posterior, fill_of
 from ctotflow.clouds.sampling import means_by, random_rows
 from ctotflow.utils.arrays import Floats, Ints
 
@@ -37,7 +37,7 @@ def taught(posterior: Posterior, points: Floats, known: Floats, families: Ints) 
     rows = rows[random_rows(membership[rows], MOST_KNOWN, FEWEST_KNOWN)]
     places = ((known - grid.midpoints[membership]) / grid.widths[membership])[rows]
     # Known times that keep to the middle show that the snapshots are instants.
-    fill = np.exp(-(np.log(max(1 / np.sqrt(12 * np.mean(places**2) + 1e-12), 1)) ** 4))
+    fill = fill_of(1, np.mean(places**2))
 
     usual = posterior.ranks - 0.5
     inputs = np.c_[points, np.c_[usual, membership] * np.sqrt(points.shape[1])]

@@ -54,10 +54,11 @@ class GuidedPath(BentPath):
         inputs, targets, weights = super().sample(pairs, rng)
         times, size = inputs[:, -1].numpy(), pairs.before.shape[1]
         start, duration = np.repeat(pairs.start, size), np.repeat(pairs.duration, size)
-        before, after, middles = *map(np.concatenate, pairs[:2]), start + duration / 2
-        drawn = before + ((times - start) / duration)[:, None] * (after - before)
-        x = self._population.restore(drawn, drawn)[0]
-        x = x if self._is_sparse else inputs[:, :-1].numpy().copy()
+        x, middles = inputs[:, :-1].numpy().copy(), start + duration / 2
+        if self._is_sparse:
+            before, after = map(np.concatenate, pairs[:2])
+            drawn = before + ((times - start) / duration)[:, None] * (after - before)
+            x = self._population.restore(drawn, drawn)[0]
         moves = (times - middles)[:, None] * self._guide(x, middles)
         inputs[:, :-1] += torch.from_numpy(moves)
         targets[0] += torch.from_numpy(self._guide(x + moves, times))
