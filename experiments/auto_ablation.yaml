@@ -12,7 +12,7 @@ columns:
   Y-shaped: dataset=y_shaped
   Arch: dataset=arch
   Bifurcation: dataset=bifurcation
-  Left-out semrau: dataset=semrau dataset.leave_out=2
+  Left-out EB of 100 cells: dataset=eb5 dataset.leave_out=1 dataset.size=100
 rows:
   ctot_auto_ode: {}
   chain: {method: ctot_auto_ode, label: "the paper's Step 1", set: model.timing=chain}
@@ -21,5 +21,6 @@ rows:
   gaps: {method: ctot_auto_ode, label: no doubt beside gaps, set: "model.without=[gaps]"}
   ends: {method: ctot_auto_ode, label: outermost clouds as they are, set: "model.without=[ends]"}
   bend: {method: ctot_auto_ode, label: straight paths, set: "model.without=[bend]"}
+  restoring: {method: ctot_auto_ode, label: no restoring force, set: "model.without=[restoring]"}
   curve: {method: ctot_auto_ode, label: no principal curve, set: "model.without=[curve]"}
   unmixed: {method: ctot_auto_ode, label: one time in a batch, set: model.mix_times=false}

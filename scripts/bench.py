@@ -8,13 +8,16 @@ import multiprocessing
 import platform
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import psutil
+from joblib import Parallel, delayed
 from scipy.stats import spearmanr
 
 import ctotflow as ct
@@ -165,6 +168,18 @@ def processor() -> str:
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
     return names[0] if names else platform.machine()
+
+
+def over_seeds(
+    measure: Callable[..., Iterator[Any]], seeds: range, design: dict[str, Any]
+) -> pd.DataFrame:
+    """All the rows that ``measure`` yields, on all cores."""
+
+    def quietly(seed: int) -> list[Any]:
+        with warnings.catch_warnings(action="ignore"):
+            return list(measure(seed, **design))
+
+    return pd.DataFrame([row for run in Parallel(-1)(map(delayed(quietly), seeds)) for row in run])
 
 
 def publish(target: str, lines: Sequence[str], page: Path = PAGE) -> None:

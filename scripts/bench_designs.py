@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial
@@ -12,7 +11,6 @@ from unittest.mock import patch
 import anndata
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from scipy.stats import ttest_ind
 
 import ctotflow as ct
@@ -21,7 +19,7 @@ from ctotflow.analyses.conditions import Comparison
 from ctotflow.datasets.designs import study, with_genes
 from ctotflow.datasets.harvests import worm_cells
 from ctotflow.datasets.tracks import TRACKED
-from scripts.bench import PAGE, publish
+from scripts.bench import PAGE, over_seeds, publish
 
 # None of these was used in development.
 FIRST_SEED = 5_000
@@ -164,18 +162,13 @@ CASES: dict[str, tuple[Callable[..., Iterator[Row]], int, dict[str, Any]]] = {
 }
 
 
-def measured(case: str, seed: int) -> list[Row]:
-    measure, _, design = CASES[case]
-    with warnings.catch_warnings(action="ignore"):
-        return list(measure(FIRST_SEED + seed, **design))
-
-
 def main(chosen: list[str]) -> None:
     lines = ["| Case | Draws | Measure | With replicates | Without |", "|---|--:|---|--:|--:|"]
     for case in chosen or CASES:
-        runs = Parallel(-1)(delayed(measured)(case, seed) for seed in range(CASES[case][1]))
-        table = pd.DataFrame([row for run in runs for row in run]).set_index(0).astype(float)
-        head = f"{case} | {len(runs)}"
+        measure, count, design = CASES[case]
+        rows = over_seeds(measure, range(FIRST_SEED, FIRST_SEED + count), design)
+        table = rows.set_index(0).astype(float)
+        head = f"{case} | {count}"
         for name, values in table.groupby(level=0, sort=False).mean().iterrows():
             cells = " | ".join("" if np.isnan(value) else f"{value:.2f}" for value in values)
             lines.append(f"| {head} | {name} | {cells} |")

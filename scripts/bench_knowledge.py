@@ -2,13 +2,10 @@
 
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from joblib import Parallel, delayed
 
 import ctotflow as ct
 from ctotflow.auto.inference import TimeInference
@@ -17,7 +14,7 @@ from ctotflow.datasets import motions
 from ctotflow.datasets.real import EMBRYOID_BODY_PCS
 from ctotflow.datasets.tracks import TRACKED
 from ctotflow.runner.config import build, compose
-from scripts.bench import PAGE, publish
+from scripts.bench import PAGE, over_seeds, publish
 
 # Earlier seeds were used in development.
 FIRST_SEED = 10
@@ -135,18 +132,13 @@ CASES: dict[str, tuple[Callable[..., Iterator[Row]], int, dict[str, Any]]] = {
 }
 
 
-def measured(case: str, seed: int) -> list[Row]:
-    measure, _, design = CASES[case]
-    with warnings.catch_warnings(action="ignore"):
-        return list(measure(FIRST_SEED + seed, **design))
-
-
 def main(chosen: list[str]) -> None:
     lines = ["| Case | Draws | Measure | Mean | Range |", "|---|--:|---|--:|--:|"]
     for case in chosen or CASES:
-        runs = Parallel(-1)(delayed(measured)(case, seed) for seed in range(CASES[case][1]))
-        table = pd.DataFrame([row for run in runs for row in run]).set_index(0)[1].astype(float)
-        head = f"{case} | {len(runs)}"
+        measure, count, design = CASES[case]
+        rows = over_seeds(measure, range(FIRST_SEED, FIRST_SEED + count), design)
+        table = rows.set_index(0)[1].astype(float)
+        head = f"{case} | {count}"
         for name, values in table.groupby(level=0, sort=False):
             ends = f"{values.min():.2f} to {values.max():.2f}" * (len(values) > 1)
             lines.append(f"| {head} | {name} | {values.mean():.2f} | {ends} |")

@@ -32,7 +32,6 @@ def test_paths_follow_both_branches_of_a_fork(fork, flow):
     assert wasserstein(flow.simulate(first, [0, 2])[:, -1], last) < 0.3
 
 
-@pytest.mark.xfail(strict=True, reason="wider intervals blur the population: 0.13")
 def test_the_population_at_a_time_is_the_true_one(fork, flow):
     assert wasserstein(flow.population(1.2, 500), fork.truth.marginals[30]) < 0.12
 
@@ -73,6 +72,15 @@ def test_a_steady_drift_is_learned_in_any_units(drifting, model):
     velocities = flow.velocity(1e3 * np.c_[times, 0 * times] + 5e4, 100 + 24 * times) * 24 / 1e3
     assert_allclose(velocities.mean(axis=0), [1, 0], atol=0.05)
     assert velocities.std(axis=0).max() < 0.2
+
+
+@pytest.mark.parametrize("times", [[0.2, 1.8], [1.8, 0.2]], ids=["forward", "backward"])
+def test_a_path_that_starts_beside_the_course_returns_to_it(drifting, times):
+    start = [[times[0], 0.3]]
+    restored, plain = (ct.fit(drifting, steps=400, without=off) for off in ([], ["restoring"]))
+    assert_allclose(restored.simulate(start, times)[0, -1], [times[1], 0], atol=0.1)
+    assert plain.simulate(start, times)[0, -1, 1] > 0.15
+    assert abs(restored.velocity(start, times[0])[0, 1]) < 0.15
 
 
 def test_units_only_rescale_the_paths(spiral):
