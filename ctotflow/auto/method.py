@@ -161,17 +161,19 @@ class AutoFlow(Training, Method):
             guide = moves and Guide.of(moves, inference)
             population = inference.population(timing, guide.carry if guide else None)
         scatter, data = inference.pedigree.scatter if inference.pedigree else None, inference.data
-        has_ids, is_ode = bool(timing.diagnostics.get("identity_pairs")), not self.path.diffusion
-        straight = self.path.scaled(
-            noise_scale(population, scatter, is_ode=is_ode, has_ids=has_ids)
+        has_ids = bool(timing.diagnostics.get("identity_pairs"))
+        # An SDE's score restores by itself. Lineages that grow apart are too tight for it.
+        is_restored = not (
+            self.path.diffusion or inference.pedigree or "restoring" in self.parts_off
         )
+        scale = noise_scale(population, scatter, is_restored=is_restored, has_ids=has_ids)
+        straight = self.path.scaled(scale)
         path: ProbabilityPath = BentPath(straight, population)
         strides = Strides(population, timing.stride)
         if guide:
             path = GuidedPath(straight, population, guide, is_sparse=has_ids)
             strides = GuidedStrides(population, timing.stride, guide)
-        # An SDE's score restores by itself. Lineages that grow apart are too tight for it.
-        if is_ode and not inference.pedigree and "restoring" not in self.parts_off:
+        if is_restored:
             path = RestoringPath(path)
 
         def draft(network: Field) -> Model:

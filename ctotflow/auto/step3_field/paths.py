@@ -85,7 +85,7 @@ class RestoringPath(ProbabilityPath):
 
 
 def noise_scale(
-    population: Population, scatter: float | None, *, is_ode: bool, has_ids: bool = False
+    population: Population, scatter: float | None, *, is_restored: bool, has_ids: bool = False
 ) -> float:
     """The unit of a path's noise: the spread of a cloud, or more where the points are sparse.
 
@@ -100,5 +100,5 @@ def noise_scale(
     coarseness = (clouds.shape[2] / 8) ** 0.5 + (AMPLE_POINTS / size) ** 2
     widest = np.inf if scatter is None else max(MOST_SCATTERS * scatter, LEAST_SPREAD)
     scale = spread * min(coarseness, TRACKED_COARSENESS if has_ids else MOST_COARSENESS)
-    # An ODE never restores the spread that noise hides from its field.
-    return min(scale / 2 if is_ode else scale, widest)
+    # Noise keeps paths from being thrown off, but narrows the population. Restored ones need less.
+    return min(scale / 2 if is_restored else scale, widest)
