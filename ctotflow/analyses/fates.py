@@ -194,12 +194,15 @@ def underfed(early: Floats, late: Floats) -> np.ndarray:
     return is_notable & (MOST_REWEIGHTING * early.mean(axis=0) < late.mean(axis=0))
 
 
-def conserving(early: Floats, late: Floats, has_parents: np.ndarray | bool = False) -> Floats:
+def conserving(
+    early: Floats, late: Floats, has_parents: np.ndarray | bool = False, kinds: Ints | None = None
+) -> Floats:
     """Weights that bring the early shares of the fates near to the late ones.
 
     A flow parts a population only roughly. The weights are bounded, so that a lasting type whose
     share merely varies is not forced into another. An `underfed` fate is left out, with its
     landmarks, unless it has parents. Then the flow has lost a small branch, and no bound holds.
+    With the ``kinds`` of the early rows, only what those tell of a fate counts as firm.
     """
     weights, is_short = np.ones(early.shape[1]), underfed(early, late)
     is_orphan = is_short & np.logical_not(has_parents)
@@ -209,7 +212,10 @@ def conserving(early: Floats, late: Floats, has_parents: np.ndarray | bool = Fal
     counts = late.mean(axis=0) * min(len(early), len(late))
     powers = np.where(is_short, CONSERVATION**2, np.minimum(counts / CONSERVATION, CONSERVATION))
     # Fates that are already firm are sampled twice, so their shares differ by a standard error.
-    errors = early.std(axis=0) * np.sqrt(1 / len(early) + 1 / len(late))
+    firm = (
+        early if kinds is None else pd.DataFrame(early).groupby(kinds).transform("mean").to_numpy()
+    )
+    errors = firm.std(axis=0) * np.sqrt(1 / len(early) + 1 / len(late))
     by_chance = (early.mean(axis=0) - late.mean(axis=0)).clip(-errors, errors)
     for _ in range(50):
         wanted, found = (reweighted(part, weights).mean(axis=0) + TINY for part in (late, early))

@@ -47,9 +47,10 @@ class Steps:
         weights, is_alive = np.ones(len(self.landmarks.times)), np.ones(len(own.rows), bool)
         if self.landmarks.founders is not None and self.landmarks.is_doomed is not None:
             weights, is_alive = self.landmarks.founders, ~self.landmarks.is_doomed[own.rows]
-        early = found[in_proportion(weights[own.rows] * is_alive, len(found))]
+        early = in_proportion(weights[own.rows] * is_alive, len(found))
         late = later[in_proportion(weights[following.rows] * later.any(axis=1), len(later))]
-        return reweighted(found, conserving(early, late)) * is_alive[:, None]
+        kinds = self.succession.kinds[own.rows[early]]
+        return reweighted(found, conserving(found[early], late, kinds=kinds)) * is_alive[:, None]
 
     def chances(self, snapshot: int, own: Floats) -> list[Floats]:
         """For the landmarks of every snapshot up to this one, the chances to arrive at ``own``.
