@@ -11,7 +11,6 @@ columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped
   Arch: dataset=arch
-  Bifurcation: dataset=bifurcation
   Left-out EB of 100 cells: dataset=eb5 dataset.leave_out=1 dataset.size=100
 rows:
   ctot_auto_ode: {}
