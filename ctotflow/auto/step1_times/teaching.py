@@ -37,7 +37,7 @@ def taught(posterior: Posterior, points: Floats, known: Floats, families: Ints) 
     rows = rows[random_rows(membership[rows], MOST_KNOWN, FEWEST_KNOWN)]
     places = ((known - grid.midpoints[membership]) / grid.widths[membership])[rows]
     # Known times that keep to the middle show that the snapshots are instants.
-    fill = fill_of(1, np.mean(places**2))
+    fill = fill_of(1, float(np.mean(places**2)))
 
     usual = posterior.ranks - 0.5
     inputs = np.c_[points, np.c_[usual, membership] * np.sqrt(points.shape[1])]
