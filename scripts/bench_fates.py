@@ -19,25 +19,34 @@ from scripts.bench import PAGE, publish
 SEEDS = (311, 312, 313)
 SHARES = {"55%": 0.55, "28%": 0.28, "10%": 0.1, "5%": 0.05, "2%": 0.02}
 NEURONS = ("ASG", "AWA", "AWB", "AWC")
-METHODS = ("`flow.fates`", "Ends of paths", "Optimal transport")
+METHODS = (
+    "`flow.fates`",
+    "Ends of paths",
+    "The same, without the restoring force",
+    "Optimal transport",
+)
 Row = tuple[str, str, float]
+
+
+def ends_of(flow: ct.Flow, data: ct.Observations) -> np.ndarray:
+    middles = data.intervals.mean(axis=1)
+    starts = zip(data.points, middles, strict=True)
+    return np.vstack([flow.simulate(x, [start, middles[-1]])[:, -1] for x, start in starts])
 
 
 def rivals(data: ct.Observations, seed: int) -> tuple[pd.Series, dict[str, pd.DataFrame]]:
     """Each pooled point's label, and its fates by each method."""
     with warnings.catch_warnings(action="ignore"):
-        flow = ct.fit(data, seed=seed)
+        flow, unrestored = (ct.fit(data, seed=seed, without=off) for off in ([], ["restoring"]))
     column = "kind" if "kind" in data.table(flow) else "cell.type"
     kinds = data.table(flow)[column].iloc[data.rows].reset_index(drop=True)
     labels = pd.get_dummies(kinds, dtype=float)
     chances = [labels[data.membership == len(data) - 1].to_numpy()]
-    ends = []
-    for points, (start, end) in zip(data.points, data.intervals, strict=True):
-        ends.append(flow.simulate(points, [(start + end) / 2, data.intervals[-1].mean()])[:, -1])
-    by_paths = KNeighborsRegressor(5).fit(data.points[-1], chances[0]).predict(np.vstack(ends))
+    nearest = KNeighborsRegressor(5).fit(data.points[-1], chances[0])
+    by_paths = [nearest.predict(ends_of(each, data)) for each in (flow, unrestored)]
     for x, y in zip(data.points[-2::-1], data.points[:0:-1], strict=True):
         chances.insert(0, len(x) * ot.emd([], [], ot.dist(x, y), numItermax=10**7) @ chances[0])
-    plain = [pd.DataFrame(part, columns=labels.columns) for part in (by_paths, np.vstack(chances))]
+    plain = [pd.DataFrame(part, columns=labels.columns) for part in (*by_paths, np.vstack(chances))]
     return kinds, dict(
         zip(METHODS, [flow.fates(data.pooled, flow.times, column), *plain], strict=True)
     )
@@ -95,7 +104,7 @@ def main() -> None:
     jobs = [(case, size, seed) for case, sizes in cases.items() for size in sizes for seed in SEEDS]
     runs = Parallel(-1)(delayed(lambda case, *given: list(case(*given)))(*job) for job in jobs)
     rows = pd.DataFrame([row for run in runs for row in run], columns=["case", "method", "value"])
-    lines = [f"| | {' | '.join(METHODS)} |", "|---|--:|--:|--:|"]
+    lines = [f"| | {' | '.join(METHODS)} |", "|---|" + "--:|" * len(METHODS)]
     for case, part in rows.groupby("case", sort=False):
         ranges = part.groupby("method", sort=False)["value"].agg(["min", "max"]).to_numpy()
         lines.append(

@@ -139,7 +139,6 @@ def test_the_report_works_offline_and_keeps_text_as_text(fitted, browser):
     assert browser.title != "run"
 
 
-@pytest.fixture
 def rising_genes(tmp_path, rng):
     days, rates = rng.uniform(0, 3, 300), rng.normal(size=80)
     x = np.outer(days, rates) + rng.normal(0, 0.3, (300, 80))
@@ -150,8 +149,8 @@ def rising_genes(tmp_path, rng):
     return source, x, obs, days, rates
 
 
-def test_an_h5ad_gets_an_annotated_copy_and_a_model_that_takes_genes(cli, tmp_path, rising_genes):
-    source, x, obs, days, rates = rising_genes
+def test_an_h5ad_gets_an_annotated_copy_and_a_model_that_takes_genes(cli, tmp_path, rng):
+    source, x, obs, days, rates = rising_genes(tmp_path, rng)
     before, command = source.read_bytes(), ("fit", source, "--time", "day", "--out", tmp_path)
     assert "'3' has no value in row 8" in cli(*command)
     assert cli(*command, "--drop-missing", "--standardize", "--components", 5, *QUICK) == 0
@@ -167,13 +166,16 @@ def test_an_h5ad_gets_an_annotated_copy_and_a_model_that_takes_genes(cli, tmp_pa
     assert np.linalg.norm(velocities.mean(axis=0) - rates) < 0.1 * np.linalg.norm(rates)
 
 
-@pytest.mark.xfail(strict=True, reason="two genes at rest get a rate of up to 0.13")
-def test_the_rate_of_every_gene_is_found(cli, tmp_path, rising_genes):
-    source, x, _, days, rates = rising_genes
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="a gene at rest gets a rate of up to 0.2"
+)
+def test_the_rate_of_every_gene_is_found(cli, tmp_path):
     options = "--drop-missing", "--standardize", "--components", 5, *QUICK
-    assert cli("fit", source, "--time", "day", "--out", tmp_path, *options) == 0
-    velocities = ct.load(tmp_path).velocity(x[8:], days[8:])
-    assert_allclose(velocities.mean(axis=0), rates, rtol=0.25, atol=0.1)
+    for draw in range(3):
+        source, x, _, days, rates = rising_genes(tmp_path, np.random.default_rng(draw))
+        assert cli("fit", source, "--time", "day", "--out", tmp_path / str(draw), *options) == 0
+        velocities = ct.load(tmp_path / str(draw)).velocity(x[8:], days[8:])
+        assert_allclose(velocities.mean(axis=0), rates, rtol=0.25, atol=0.1)
 
 
 def test_annotate_writes_into_the_same_cells_only(rng):
