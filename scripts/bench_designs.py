@@ -135,12 +135,16 @@ def worm(seed: int) -> Iterator[Row]:
 
 
 def cost(seed: int) -> Iterator[Row]:
-    seconds = []
-    for data in both(with_genes(study(seed), seed))[::-1]:
+    def seconds(data: ct.Observations) -> float:
         start = time.process_time()
         assert len(ct.compare(data, "arm", labels="cell_type", steps=STEPS).differences)
-        seconds.append(time.process_time() - start)
-    yield "processor time of a comparison, over that without replicates", seconds[1] / seconds[0], 1
+        return time.process_time() - start
+
+    replicated, plain = both(with_genes(study(seed), seed))
+    # The first call pays for imports and compilation.
+    seconds(plain)
+    ratio = seconds(replicated) / seconds(plain)
+    yield "processor time of a comparison, over that without replicates", ratio, 1
 
 
 CASES: dict[str, tuple[Callable[..., Iterator[Row]], int, dict[str, Any]]] = {
