@@ -53,6 +53,12 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> Timing:
     return Timing(float(np.median(seconds)), peak_megabytes(), values)
 
 
+def processor_seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
 def in_processes(function: Callable[..., Timing], *calls: Sequence[Any]) -> list[Timing]:
     with ProcessPoolExecutor(len(calls), multiprocessing.get_context("spawn")) as pool:
         return [job.result() for job in [pool.submit(function, *call) for call in calls]]

@@ -1,7 +1,6 @@
 """Measure comparisons against known truth, and write the table in docs/designs.md."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial
@@ -19,7 +18,7 @@ from ctotflow.analyses.conditions import Comparison
 from ctotflow.datasets.designs import study, with_genes
 from ctotflow.datasets.harvests import worm_cells
 from ctotflow.datasets.tracks import TRACKED
-from scripts.bench import PAGE, over_seeds, publish
+from scripts.bench import PAGE, over_seeds, processor_seconds, publish
 
 # None of these was used in development.
 FIRST_SEED = 5_000
@@ -135,16 +134,14 @@ def worm(seed: int) -> Iterator[Row]:
 
 
 def cost(seed: int) -> Iterator[Row]:
-    def seconds(data: ct.Observations) -> float:
-        start = time.process_time()
+    def compare(data: ct.Observations) -> None:
         assert len(ct.compare(data, "arm", labels="cell_type", steps=STEPS).differences)
-        return time.process_time() - start
 
     replicated, plain = both(with_genes(study(seed), seed))
     # The first call pays for imports and compilation.
-    seconds(plain)
-    ratio = seconds(replicated) / seconds(plain)
-    yield "processor time of a comparison, over that without replicates", ratio, 1
+    compare(plain)
+    seconds = [processor_seconds(partial(compare, data)) for data in (replicated, plain)]
+    yield "processor time of a comparison, over that without replicates", seconds[0] / seconds[1], 1
 
 
 CASES: dict[str, tuple[Callable[..., Iterator[Row]], int, dict[str, Any]]] = {

@@ -1,7 +1,6 @@
 """`make bench-knowledge`: noise, bands, turns, clones and priors, against what was simulated."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,7 +13,7 @@ from ctotflow.datasets import motions
 from ctotflow.datasets.real import EMBRYOID_BODY_PCS
 from ctotflow.datasets.tracks import TRACKED
 from ctotflow.runner.config import build, compose
-from scripts.bench import PAGE, over_seeds, publish
+from scripts.bench import PAGE, over_seeds, processor_seconds, publish
 
 # Earlier seeds were used in development.
 FIRST_SEED = 10
@@ -103,9 +102,7 @@ def embryoid(seed: int) -> Iterator[Row]:
 
 def cost(seed: int) -> Iterator[Row]:
     def seconds(data: ct.Snapshots, **settings: Any) -> float:
-        start = time.process_time()
-        ct.fit(data, **settings)
-        return time.process_time() - start
+        return processor_seconds(lambda: ct.fit(data, **settings))
 
     tracks = build(compose(["dataset=vowels", "dataset.track_share=0.1"]).dataset.load).snapshots
     velocities = motions.turning_cloud(seed, rise=1.5, dimension=10)
