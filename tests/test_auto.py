@@ -26,7 +26,7 @@ def test_a_fork_is_fitted_without_a_warning(flow):
     assert flow.diagnostics["warnings"] == []
 
 
-@pytest.mark.xfail(strict=True, reason="the larger branch gets a tenth too many paths: 0.37")
+@pytest.mark.xfail(strict=True, reason="the larger branch gets a tenth too many paths: 0.35")
 def test_paths_follow_both_branches_of_a_fork(fork, flow):
     first, *_, last = fork.truth.marginals
     assert wasserstein(flow.simulate(first, [0, 2])[:, -1], last) < 0.3

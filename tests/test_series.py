@@ -56,7 +56,7 @@ def test_each_model_is_carried_on_its_own_clock(series, model):
     assert true_start(flow, known, 0)["energy"] < 0.6 * REFERENCES["unmoved"](known)["energy"]
 
 
-@pytest.mark.xfail(strict=True, reason="the paths' noise contracts the population: 0.84")
+@pytest.mark.xfail(strict=True, reason="after so few steps the population is too wide: 1.34")
 def test_a_carried_population_keeps_its_spread(series):
     known = series("worm", test_share=0)
     spread = carried_spread(ct.fit(known.snapshots, steps=300), known, 0)["spread"]
