@@ -6,6 +6,7 @@ about: |
   kernel. Without Step 2, each training batch pairs the points of one label with the points of the
   next. Without both steps, the models are OT-CFM and [SF]²M-Exact.
 seeds: 20
+metrics: [dtw, wasserstein_paper]
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped

@@ -11,7 +11,7 @@ vary: dataset.seed
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped
-  Arch: dataset=arch
+  Uniform arch: dataset=arch_uniform
   Left-out EB of 100 cells: dataset=eb5 dataset.leave_out=1 dataset.size=100
 rows:
   ctot_auto_ode: {}

@@ -7,6 +7,7 @@ about: |
   the first snapshot, so no test point is used. The last two rows show the other two starting
   conditions for comparison.
 measure: estimated_start
+metrics: [dtw, wasserstein_paper]
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped

@@ -5,6 +5,7 @@ about: |
   The models of the table `synthetic`, simulated from 500 points of the first snapshot. The last row
   starts from the true initial distribution, for comparison.
 measure: first_snapshot
+metrics: [dtw, wasserstein_paper]
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped

@@ -4,6 +4,7 @@ paper: Table 11
 about: |
   Spiral, with its time span divided into equal intervals of 1,000 points each. The standard
   deviation of the timestamp noise stays at 0.1.
+metrics: [dtw, wasserstein_paper]
 columns:
   4 snapshots: dataset=spiral_4
   8 snapshots: dataset=spiral_8

@@ -6,6 +6,7 @@ about: |
   assume that they are uniform. The paper does not give the width of each peak; we use a standard
   deviation of 0.2. For comparison, the last two rows give the model the true density p(t), or use
   data with uniform times.
+metrics: [dtw, wasserstein_paper]
 columns:
   Spiral: dataset=spiral_nonuniform
 rows:

@@ -5,7 +5,7 @@ about: |
   W1 compares the simulated cells with the held-out cells of each original time point. The paper
   uses a different embedding of the embryoid-body (EB) data, so its EB values are only roughly
   comparable.
-metrics: [wasserstein]
+metrics: [wasserstein_paper]
 seeds: 10
 columns:
   Bifurcation: dataset=bifurcation

@@ -4,6 +4,7 @@ paper: Table 10
 about: |
   CT-OT Flow with the default subdivision factor of Step 1, K = 100, and with a smaller and a larger
   one.
+metrics: [dtw, wasserstein_paper]
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped

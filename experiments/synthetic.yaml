@@ -5,6 +5,7 @@ about: |
   The errors of paths simulated from the true initial distribution. The data seed is 0, and the
   network's seed varies.
 seeds: 20
+metrics: [dtw, wasserstein_paper]
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped

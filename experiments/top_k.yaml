@@ -4,6 +4,7 @@ paper: Table 14
 about: |
   TrajectoryNet with increasing weights on its penalty for the distance from a path to the five
   nearest data points.
+metrics: [dtw, wasserstein_paper]
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped

@@ -1,9 +1,12 @@
+# The Arch of metric flow matching, which the paper uses. Its points are half-normal from each end.
 defaults:
-  - base/synthetic
+  - arch_uniform
   - _self_
 
 name: arch
-intervals: [[0, 1], [2, 3]]
 load:
-  curve:
-    _target_: ctotflow.datasets.Arch
+  keep_gaps: true
+  time_law:
+    _target_: ctotflow.datasets.Bumps
+    means: [0, 3]
+    deviation: 0.477465  # 1/(2π) of the time span

@@ -31,12 +31,13 @@ def synthetic(
     seed: int,
     time_law: TimeDistribution | None = None,
     known_law: bool = False,
+    keep_gaps: bool = False,
 ) -> Benchmark:
     """Sample snapshots around ``curve``, and independent test points to score against.
 
     A point's recorded time is its true time plus noise, and decides its snapshot. A point that is
     recorded before the first interval or after the last joins the nearest snapshot. A point that is
-    recorded in a gap between intervals is dropped.
+    recorded in a gap between intervals is dropped, unless ``keep_gaps`` is set.
 
     Args:
         curve: The mean trajectory.
@@ -48,6 +49,7 @@ def synthetic(
         seed: The data seed. The snapshots and the test points use independent streams.
         time_law: Distribution of the true times over the time span. The default is uniform.
         known_law: Whether models are given that distribution.
+        keep_gaps: Whether a point that is recorded in a gap joins the nearest snapshot.
     """
     bounds = check_intervals(intervals)
     sizes = list(size) if isinstance(size, Sequence) else [size] * len(bounds)
@@ -71,7 +73,8 @@ def synthetic(
 
     distribution = time_law or TimeDistribution()
     inverse_cdf = distribution.inverse_cdf(bounds[0, 0], bounds[-1, 1])
-    times = _sample_true_times(bounds, sizes, inverse_cdf, time_noise, train_rng)
+    windows = _recording_windows(bounds, keep_gaps)
+    times = _sample_true_times(windows, sizes, inverse_cdf, time_noise, train_rng)
     samples = [sample(t, train_rng) for t in times]
     snapshots = Snapshots(samples, bounds, inverse_cdf=inverse_cdf if known_law else None)
 
@@ -84,18 +87,24 @@ def synthetic(
     return Benchmark(snapshots, truth)
 
 
+def _recording_windows(intervals: Floats, keep_gaps: bool) -> Floats:
+    """Return the range of recorded times that each snapshot accepts, shape (n_snapshots, 2)."""
+    windows = intervals.copy()
+    if keep_gaps:
+        windows[:-1, 1] = windows[1:, 0] = (intervals[:-1, 1] + intervals[1:, 0]) / 2
+    windows[0, 0] = -np.inf
+    windows[-1, 1] = np.inf
+    return windows
+
+
 def _sample_true_times(
-    intervals: Floats,
+    windows: Floats,
     sizes: Sequence[int],
     inverse_cdf: InverseCdf,
     noise: float,
     rng: np.random.Generator,
 ) -> list[Floats]:
     """Return the true times of each snapshot's points, by rejection sampling on recorded time."""
-    windows = intervals.copy()
-    windows[0, 0] = -np.inf
-    windows[-1, 1] = np.inf
-
     accepted = [np.empty(0) for _ in sizes]
     for _ in range(MAX_ROUNDS):
         true_times = np.asarray(inverse_cdf(rng.random(sum(sizes))))

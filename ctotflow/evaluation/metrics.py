@@ -159,10 +159,10 @@ def custom_scores(
     samples: Iterable[Floats],
     tests: Iterable[Floats],
     weights: Iterable[Floats | None] | None = None,
-    *,
-    at_paper_steps: bool = False,
 ) -> dict[str, float]:
     """Evaluate each of the ground truth's own metrics, and average it over pairs of samples.
+
+    ``wasserstein_paper`` is skipped, because it needs whole paths.
 
     Args:
         truth: The ground truth, which holds the metrics.
@@ -170,8 +170,6 @@ def custom_scores(
         tests: The matching test samples.
         weights: Masses of the points in each simulated sample, or None if they are equal. A
             weighted sample is resampled, because these metrics take no weights.
-        at_paper_steps: Whether the samples are paired as in the paper. Only ``wasserstein_paper``
-            is evaluated on such samples, and it is evaluated on no others.
 
     Raises:
         OwnCodeError: If a metric fails, or does not return a finite number.
@@ -184,7 +182,7 @@ def custom_scores(
 
     scores = {}
     for name, metric in truth.metrics.items():
-        if needs_paper_steps(metric) != at_paper_steps:
+        if needs_paper_steps(metric):
             continue
         with blaming(f"The metric {name}"):
             values = [metric(x.copy(), y.copy()) for x, y in pairs]

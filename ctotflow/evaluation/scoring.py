@@ -16,7 +16,7 @@ from scipy.special import softmax
 from ctotflow.datasets import Benchmark, GroundTruth
 from ctotflow.errors import InputError, NotApplicableError, NumericalError
 from ctotflow.evaluation.census import census_scores, rate_scores
-from ctotflow.evaluation.distances import paper_steps
+from ctotflow.evaluation.distances import needs_paper_steps, paper_steps
 from ctotflow.evaluation.forecasts import forecast
 from ctotflow.evaluation.metrics import (
     correlations,
@@ -307,13 +307,27 @@ def simulation_errors(simulation: Simulation, truth: GroundTruth) -> dict[str, f
     if truth.paths is not None:
         metrics["dtw"] = dtw(simulation.paths, truth.paths)
 
-    steps = paper_steps(len(truth.marginals), simulation.paths.shape[1])
-    paper_samples = simulation.paths.swapaxes(0, 1)[steps]
-    paper_weights = None if simulation.path_masses is None else simulation.path_masses.T[steps]
-    metrics |= custom_scores(
-        truth, paper_samples, truth.marginals, paper_weights, at_paper_steps=True
-    )
+    for name, metric in truth.metrics.items():
+        if needs_paper_steps(metric):
+            metrics[name] = _paper_wasserstein(simulation, truth.marginals, distances)
     return metrics | custom_scores(truth, samples, tests, weights)
+
+
+def _paper_wasserstein(
+    simulation: Simulation, tests: Sequence[Floats], later_distances: Sequence[float]
+) -> float:
+    """Average W1 over all the test times, each paired with the paths as in `paper_steps`.
+
+    ``later_distances`` are the usual distances after the first time. They are reused if the paths
+    have one point for each test time, because the two pairings then agree.
+    """
+    steps = paper_steps(len(tests), PATH_STEPS + 1)
+    samples = simulation.paths.swapaxes(0, 1)[steps]
+    if len(tests) == PATH_STEPS + 1:
+        return float(np.mean([wasserstein(samples[0], tests[0]), *later_distances]))
+    masses = simulation.path_masses
+    weights = [None] * len(tests) if masses is None else masses.T[steps]
+    return float(np.mean(list(map(wasserstein, samples, tests, weights))))
 
 
 def time_labels(flow: Flow, data: Snapshots, get_simulation: Callable[[], Simulation]) -> Floats:

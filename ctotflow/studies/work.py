@@ -21,6 +21,7 @@ from ctotflow.errors import (
 from ctotflow.evaluation import Metrics
 from ctotflow.evaluation.protocols import PROTOCOLS
 from ctotflow.evaluation.references import REFERENCES
+from ctotflow.evaluation.scoring import PATH_STEPS
 from ctotflow.evaluation.step_one import STEP_ONE_MEASURES
 from ctotflow.flow import Flow, load
 from ctotflow.model.dynamics import Dynamics
@@ -37,6 +38,8 @@ from ctotflow.studies.tasks import TRAINING, Task
 
 # The protocol that scores a model as a single run does. Logged runs name only other protocols.
 DEFAULT_PROTOCOL = "true_start"
+# The name of W1 at the paper's times.
+PAPER_W1 = "wasserstein_paper"
 
 
 def run(task: Task) -> None:
@@ -83,13 +86,14 @@ class TableJob(Job):
         truth = benchmark.truth.capped(config.budget.test_points)
         self._benchmark = replace(benchmark, truth=truth)
 
+        self._derive_paper_scores()
         self._measures: dict[Seeds, list[str]] = defaultdict(list)
         for seeds, measure in self._missing():
             if _base_name(measure) in REFERENCES:
-                self._record(seeds, measure, REFERENCES[_base_name(measure)])
+                self._record(seeds, [measure], REFERENCES[_base_name(measure)])
             elif measure in STEP_ONE_MEASURES:
                 labeller = build(labeller_config(reveal(config, benchmark)))
-                self._record(seeds, measure, partial(STEP_ONE_MEASURES[measure], labeller))
+                self._record(seeds, [measure], partial(STEP_ONE_MEASURES[measure], labeller))
             else:
                 self._measures[seeds].append(measure)
 
@@ -161,29 +165,66 @@ class TableJob(Job):
     def _score(self, seeds: Seeds, flow: Flow) -> None:
         """Record and log the missing measures of one model."""
         measures = [measure for measure in self._measures[seeds] if measure != TRAINING]
-        for measure in measures:
-            protocol = PROTOCOLS[_base_name(measure)]
-            self._record(seeds, measure, lambda data, p=protocol: p(flow, data, seeds.model))
+        for names in self._group(measures):
+            protocol = PROTOCOLS[_base_name(names[0])]
+            self._record(seeds, names, lambda data, p=protocol: p(flow, data, seeds.model))
         self._log(seeds, flow, sorted(set(map(_base_name, measures))))
 
-    def _record(self, seeds: Seeds, name: str, measure: Callable[..., Metrics]) -> None:
-        """Run one measure, and store its metrics or its error with the time that it took."""
+    def _group(self, measures: Sequence[str]) -> list[list[str]]:
+        """Group the measures that one simulation can serve.
+
+        A user's metric stays apart, so that its failure loses no other score.
+        """
+        groups = defaultdict(list)
+        for name in measures:
+            is_apart = is_users_metric(self.task.metrics.get(name, {}))
+            groups[name if is_apart else _base_name(name)].append(name)
+        return list(groups.values())
+
+    def _record(self, seeds: Seeds, names: Sequence[str], measure: Callable[..., Metrics]) -> None:
+        """Run one procedure, and store its metrics or its error under each of the ``names``.
+
+        The time that it took is stored with the first.
+        """
         start = time.perf_counter()
-        user_metrics = self.task.metrics.get(name, {})
-        outcome: Metrics | CtotflowError
+        configs = [self.task.metrics.get(name, {}) for name in names]
+        further = {key: node for config in configs for key, node in config.items()}
+        outcomes: Sequence[Metrics | CtotflowError]
         try:
-            metrics = _build_metrics(self.task.overrides, user_metrics)
+            metrics = _build_metrics(self.task.overrides, further)
             truth = replace(self._benchmark.truth, metrics=metrics)
-            outcome = measure(replace(self._benchmark, truth=truth))
-            if user_metrics:
-                outcome = {key: outcome[key] for key in user_metrics if key in outcome}
+            scores = measure(replace(self._benchmark, truth=truth))
+            usual = [key for key in scores if key not in further]
+            outcomes = [
+                {key: scores[key] for key in config or usual if key in scores} for config in configs
+            ]
         except SEED_FAILURES as error:
-            outcome = error
+            outcomes = [error] * len(names)
         except NotApplicableError as error:
             if not self.task.is_added:
                 raise
-            outcome = error
-        self.task.entry.add(seeds, name, outcome, time.perf_counter() - start)
+            outcomes = [error] * len(names)
+
+        seconds = time.perf_counter() - start
+        for name, outcome in zip(names, outcomes, strict=True):
+            self.task.entry.add(seeds, name, outcome, seconds if name == names[0] else 0)
+
+    def _derive_paper_scores(self) -> None:
+        """Store ``wasserstein_paper`` where it follows from a stored W1, so that nothing is trained.
+
+        If the paths have one point for each test time, the two differ only in that the paper's mean
+        includes the start. From the true start, that distance is 0.
+        """
+        truth = self._benchmark.truth
+        if truth.is_pooled or len(truth.marginals) != PATH_STEPS + 1:
+            return
+        records = self.task.entry.records()
+        for seeds, measure in self._missing():
+            usual = records.get((seeds, DEFAULT_PROTOCOL))
+            if measure == f"{DEFAULT_PROTOCOL}+{PAPER_W1}" and usual and usual.metrics:
+                value = usual.metrics["wasserstein"] * PATH_STEPS / (PATH_STEPS + 1)
+                derived = replace(usual, measure=measure, metrics={PAPER_W1: value}, seconds=0)
+                self.task.entry.adopt({}, [derived])
 
     def _log(self, seeds: Seeds, flow: Flow, protocols: Sequence[str]) -> None:
         """Log a model's losses and scores, as a separate run for each protocol."""

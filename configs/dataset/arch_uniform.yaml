@@ -1,0 +1,10 @@
+# An arch whose times are uniform over each interval. It was `arch` up to the release 93003ef.
+defaults:
+  - base/synthetic
+  - _self_
+
+name: arch_uniform
+intervals: [[0, 1], [2, 3]]
+load:
+  curve:
+    _target_: ctotflow.datasets.Arch
