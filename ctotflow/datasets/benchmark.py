@@ -97,6 +97,8 @@ class GroundTruth:
             training sample and the left-out one.
         unit: The factor by which the coordinates were divided for fitting. The prediction of a
             left-out snapshot is scored in the original unit.
+        second_samples: A second, independent sample of each of the ``marginals``, if there is one.
+            Its distance from the first shows how much of an error is sampling noise.
     """
 
     marginals: Sequence[Floats]
@@ -111,6 +113,7 @@ class GroundTruth:
     lineage: Lineage | None = None
     future: Future | None = None
     unit: float = 1.0
+    second_samples: Sequence[Floats] = ()
 
     @property
     def is_pooled(self) -> bool:
@@ -128,7 +131,11 @@ class GroundTruth:
         """Return a copy with at most ``count`` points in each marginal. None keeps all."""
         if count is not None:
             check_whole("budget.test_points", count)
-        return replace(self, marginals=[points[:count] for points in self.marginals])
+        return replace(
+            self,
+            marginals=[points[:count] for points in self.marginals],
+            second_samples=[points[:count] for points in self.second_samples],
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -151,6 +151,7 @@ def colonies(
     offsets = np.linspace(0, 1, TIMES_PER_INTERVAL)
     training_draws = [sample(start + offsets, size) for start in starts]
     test_draws = [sample(np.array([start + 0.5]), TEST_POINTS) for start in starts]
+    second_samples = [sample(np.array([start + 0.5]), TEST_POINTS)[0] for start in starts]
     samples, times, training_types, masses = zip(*training_draws, strict=True)
     tests, _, test_types, totals = zip(*test_draws, strict=True)
 
@@ -162,5 +163,7 @@ def colonies(
         rates=growth_rates[pooled_types],
         training_kinds=pooled_types,
     )
-    truth = GroundTruth(tests, np.concatenate(times), by_snapshot=True, census=census)
+    truth = GroundTruth(
+        tests, np.concatenate(times), by_snapshot=True, census=census, second_samples=second_samples
+    )
     return Benchmark(Snapshots(samples, np.c_[starts, starts + 1], masses=masses), truth)

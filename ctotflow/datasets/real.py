@@ -166,4 +166,7 @@ def _pool(
     rows = [rng.permutation(part) for part in np.split(np.arange(len(times)), splits)]
     pooled = np.concatenate(train)
     snapshots = Snapshots([pooled[part] for part in rows], intervals)
-    return snapshots, GroundTruth(test, times[np.concatenate(rows)], paths)
+    # A model is scored on as many paths as the first test sample has.
+    second_samples = [points[: len(test[0])] for points in train]
+    true_times = times[np.concatenate(rows)]
+    return snapshots, GroundTruth(test, true_times, paths, second_samples=second_samples)

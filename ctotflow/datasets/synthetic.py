@@ -83,6 +83,7 @@ def synthetic(
         marginals=[sample(np.full(TEST_POINTS, t), test_rng) for t in grid],
         times=np.concatenate(times),
         paths=np.pad(curve.means(grid), [(0, 0), (0, 0), (0, noise_dimensions)]),
+        second_samples=[sample(np.full(TEST_POINTS, t), test_rng) for t in grid],
     )
     return Benchmark(snapshots, truth)
 

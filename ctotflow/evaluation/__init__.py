@@ -38,4 +38,6 @@ REFERENCE_NAMES = (
     "walk_to_ends",
     "moscot",
     "cellrank",
+    "no_change",
+    "second_sample",
 )

@@ -20,7 +20,8 @@ from ctotflow.datasets import Benchmark
 from ctotflow.datasets.benchmark import Lineage
 from ctotflow.errors import InputError, NotApplicableError
 from ctotflow.evaluation import Metrics
-from ctotflow.evaluation.scoring import PATH_STEPS, snapshot_times
+from ctotflow.evaluation.placement import snapshot_times
+from ctotflow.evaluation.scoring import PATH_STEPS
 from ctotflow.flow import Flow
 from ctotflow.transport.distances import transport_plan
 from ctotflow.utils.arrays import Floats

@@ -12,6 +12,7 @@ from ctotflow.datasets.benchmark import Benchmark, Future
 from ctotflow.errors import NotApplicableError, ReliabilityWarning
 from ctotflow.evaluation import Metrics
 from ctotflow.evaluation.metrics import custom_scores
+from ctotflow.evaluation.placement import to_flow_times
 from ctotflow.flow import Flow
 from ctotflow.transport.distances import transport_cost, wasserstein
 from ctotflow.utils.arrays import Floats
@@ -28,7 +29,8 @@ def forecast(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     """Score a flow's forecast. ``warned`` is 1 if the flow warns that it is unreliable."""
 
     def push_forward(x: Floats, start: float, end: float) -> Floats:
-        return flow.simulate(x, (start, end), seed=seed)[:, -1]
+        times = to_flow_times(flow, benchmark.snapshots, np.array([start, end]))
+        return flow.simulate(x, times, seed=seed)[:, -1]
 
     with warnings.catch_warnings(record=True) as caught, one_torch_thread():
         warnings.simplefilter("always")

@@ -7,7 +7,7 @@ from ctotflow.datasets import Benchmark
 from ctotflow.datasets.benchmark import Tracks
 from ctotflow.errors import NotApplicableError
 from ctotflow.evaluation import Metrics
-from ctotflow.evaluation.scoring import snapshot_times
+from ctotflow.evaluation.placement import to_flow_times
 from ctotflow.flow import Flow
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.machine import one_torch_thread
@@ -22,13 +22,7 @@ def individual_paths(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
     Times are clipped to the model's time span, so paths do not move outside that span.
     """
     tracks = _require_tracks(benchmark)
-    data = benchmark.snapshots
-
-    # A baseline may put the snapshots away from their midpoints, so times shift to match.
-    midpoints = data.intervals.mean(axis=1)
-    shifts = snapshot_times(flow, data) - midpoints
-    times = tracks.times + np.interp(tracks.times, midpoints, shifts)
-
+    times = to_flow_times(flow, benchmark.snapshots, tracks.times)
     with one_torch_thread():
         paths = flow.simulate(tracks.held[:, 0], times.clip(*flow.span), seed=seed)
     return _path_error(paths, tracks.held)

@@ -14,12 +14,12 @@ from ctotflow.evaluation.descent import lineage as lineage
 from ctotflow.evaluation.forecasts import forecast as forecast
 from ctotflow.evaluation.individuals import individual_paths as individual_paths
 from ctotflow.evaluation.metrics import custom_scores, interval_scores, time_scores
+from ctotflow.evaluation.placement import snapshot_times
 from ctotflow.evaluation.scoring import (
     Simulation,
     score,
     simulate,
     simulation_errors,
-    snapshot_times,
     time_labels,
 )
 from ctotflow.flow import Flow

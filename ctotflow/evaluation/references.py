@@ -15,6 +15,8 @@ from ctotflow.baselines import plain
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import InputError, NotApplicableError
 from ctotflow.evaluation import REFERENCE_NAMES, Metrics
+from ctotflow.evaluation.controls import no_change as no_change
+from ctotflow.evaluation.controls import second_sample as second_sample
 from ctotflow.evaluation.descent import cellrank as cellrank
 from ctotflow.evaluation.descent import chained_transport as chained_transport
 from ctotflow.evaluation.descent import moscot as moscot

@@ -25,6 +25,7 @@ from ctotflow.evaluation.metrics import (
     sample_distances,
     times_from_paths,
 )
+from ctotflow.evaluation.placement import snapshot_times
 from ctotflow.flow import Flow
 from ctotflow.snapshots import Snapshots, by_snapshot
 from ctotflow.transport.distances import wasserstein
@@ -114,17 +115,6 @@ def locate_left_out(benchmark: Benchmark) -> tuple[int, float]:
     position = np.interp(benchmark.truth.left_out, midpoints, range(len(midpoints)))
     previous, fraction = divmod(position, 1)
     return int(previous), float(fraction)
-
-
-def snapshot_times(flow: Flow, data: Snapshots) -> Floats:
-    """Return the time at which the flow places each snapshot, shape (n_snapshots,).
-
-    This is the interval's midpoint if the flow infers times. A baseline that infers none may place
-    the snapshot earlier.
-    """
-    if flow.infers_times:
-        return data.intervals.mean(axis=1)
-    return np.array([times[0] for times in by_snapshot(data, flow.times)])
 
 
 def _score_left_out(flow: Flow, benchmark: Benchmark, seed: int) -> Score:

@@ -18,7 +18,7 @@ from ctotflow.clouds.energy import energy_distance, energy_noise
 from ctotflow.clouds.sampling import systematic_resample
 from ctotflow.clouds.scaling import scale_to_unit_size
 from ctotflow.errors import ReliabilityWarning, warn_of
-from ctotflow.evaluation.scoring import snapshot_times
+from ctotflow.evaluation.placement import snapshot_times
 from ctotflow.flow import Flow
 from ctotflow.snapshots import (
     Snapshots,

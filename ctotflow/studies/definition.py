@@ -280,22 +280,24 @@ def read(path: Path) -> Experiment:
     try:
         # Passing bytes lets the parser detect UTF-16 from the byte order mark.
         stream = BytesIO(path.read_bytes())
-        content = OmegaConf.to_container(OmegaConf.load(stream))
-        if not isinstance(content, dict) or not isinstance(content.get("rows"), dict):
-            raise InputError("It must be a mapping, with a mapping under rows.")
-        content["rows"] = {
-            key: _merge_with_method(key, row or {}) for key, row in content["rows"].items()
-        }
-
-        schema = OmegaConf.structured(Experiment(name=path.stem))
-        experiment = OmegaConf.to_object(OmegaConf.merge(schema, content))
-        assert isinstance(experiment, Experiment)
-        _check(experiment)
+        return from_mapping(path.stem, OmegaConf.to_container(OmegaConf.load(stream)))
     except ReaderError as error:
         raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from error
     except (OSError, YAMLError, OmegaConfBaseException, InputError) as error:
         reason = " ".join(str(error).split())
         raise InputError(f"{path} is not a usable experiment: {reason}") from error
+
+
+def from_mapping(name: str, content: Any) -> Experiment:
+    """Build and validate an experiment from the parsed content of its file."""
+    if not isinstance(content, dict) or not isinstance(content.get("rows"), dict):
+        raise InputError("It must be a mapping, with a mapping under rows.")
+    rows = {key: _merge_with_method(key, row or {}) for key, row in content["rows"].items()}
+
+    schema = OmegaConf.structured(Experiment(name=name))
+    experiment = OmegaConf.to_object(OmegaConf.merge(schema, content | {"rows": rows}))
+    assert isinstance(experiment, Experiment)
+    _check(experiment)
     return experiment
 
 

@@ -210,7 +210,7 @@ class TableJob(Job):
             self.task.entry.add(seeds, name, outcome, seconds if name == names[0] else 0)
 
     def _derive_paper_scores(self) -> None:
-        """Store ``wasserstein_paper`` where it follows from a stored W1, so that nothing is trained.
+        """Store ``wasserstein_paper`` where it follows from a stored W1, without training.
 
         If the paths have one point for each test time, the two differ only in that the paper's mean
         includes the start. From the true start, that distance is 0.
