@@ -13,7 +13,7 @@ FILE_TESTS := read formats choosing time_labels label_columns normalization coun
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
-.PHONY: $(EXPERIMENTS) tables figures dashboard smoke repeat score
+.PHONY: $(EXPERIMENTS) tables figures leaderboard dashboard smoke repeat score
 .PHONY: run help test test-slow test-gpu test-newest test-ecosystem test-slurm lint docs check-wheel
 .PHONY: bench bench-fit bench-fates bench-biology bench-designs bench-knowledge
 .PHONY: constants picture readings install clean
@@ -60,6 +60,9 @@ check-wheel: $(INSTALLED)  ## install from a wheel and from a git URL, and run o
 # Finished runs are skipped. Try ARGS=--force, ARGS=logger=wandb or ARGS=hydra/launcher=submitit_slurm.
 $(EXPERIMENTS) tables figures: $(INSTALLED)
 	$(BIN)/ctotflow table $@ $(ARGS)
+
+leaderboard: $(INSTALLED)  ## rank all methods from stored runs; enter your own with ARGS="--add NAME"
+	$(BIN)/ctotflow leaderboard $(ARGS)
 
 dashboard: $(INSTALLED)  ## save the wandb workspace; ARGS="logger.entity=TEAM logger.project=NAME"
 	$(BIN)/ctotflow dashboard $(ARGS)

@@ -18,6 +18,8 @@ from ctotflow.errors import CtotflowError
 
 # The conventional exit status after Ctrl-C: 128 + SIGINT.
 INTERRUPTED_STATUS = 130
+# The argparse settings of an option that may be given several times.
+REPEATABLE: dict[str, Any] = {"action": "append", "default": []}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -26,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     Args:
         arguments: The arguments after the program's name. The default is ``sys.argv[1:]``.
     """
-    parser, table_parser = _build_parsers()
+    parser, study_parsers = _build_parsers()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Tables contain ± and γ, which would raise an error in a code page that lacks them.
         sys.stdout.reconfigure(errors="replace")
@@ -48,13 +50,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             from ctotflow.studies.dashboard import save_dashboard
 
             save_dashboard(parser.parse_args(arguments).settings)
-        elif options.command == "table":
+        elif options.command in study_parsers:
             if unknown := [item for item in rest if item.startswith("-")]:
-                table_parser.error(f"unrecognized arguments: {' '.join(unknown)}")
-            from ctotflow.studies import command
-
-            table_options = {key: value for key, value in vars(options).items() if key != "command"}
-            command.table(rest, **table_options)
+                study_parsers[options.command].error(f"unrecognized arguments: {' '.join(unknown)}")
+            _run_study_command(rest, vars(options))
         else:
             _run_data_command(vars(parser.parse_args(arguments)))
     except CtotflowError as error:
@@ -64,8 +63,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(INTERRUPTED_STATUS)
 
 
-def _build_parsers() -> tuple[argparse.ArgumentParser, argparse.ArgumentParser]:
-    """Build the parser of the whole command, and return it with the subparser of ``table``."""
+def _build_parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """Build the whole parser, and return it with the subparsers that also take overrides."""
     parser = argparse.ArgumentParser(
         prog="ctotflow",
         description="Learn how a population, such as cells, changes over continuous time from "
@@ -95,7 +94,6 @@ def _build_parsers() -> tuple[argparse.ArgumentParser, argparse.ArgumentParser]:
         "budget=paper, logger=wandb, output_dir=DIR and "
         "hydra/launcher=submitit_slurm.",
     )
-    repeatable: dict[str, Any] = {"action": "append", "default": []}
     modes = table.add_mutually_exclusive_group()
     modes.add_argument(
         "--force", action="store_true", help="repeat the runs that are already stored"
@@ -104,27 +102,36 @@ def _build_parsers() -> tuple[argparse.ArgumentParser, argparse.ArgumentParser]:
         "--status", action="store_true", help="list which runs are stored, and run nothing"
     )
     modes.add_argument(
-        "--rerun", metavar="ROW", help="repeat the runs of this table row only", **repeatable
+        "--rerun", metavar="ROW", help="repeat the runs of this table row only", **REPEATABLE
     )
-    table.add_argument(
-        "--add",
-        metavar="MODEL",
-        help="train only this model, and add it to the table beside the built-in results; write "
+    _add_run_options(
+        table,
+        "train only this model, and add it to the table beside the built-in results; write "
         "dataset=NAME or metric=NAME to add a dataset or a metric, and "
         "'MODEL label=TEXT' to name the row",
-        **repeatable,
     )
-    table.add_argument(
-        "--seeds", type=int, metavar="N", help="use N replicates of each cell, as for a quick trial"
+
+    leaderboard = commands.add_parser(
+        "leaderboard",
+        help="rank all methods on the same tasks, and enter your own",
+        description="Rank the methods from their stored runs, and write results/leaderboard.md, "
+        ".tex, .png and .csv.",
+        usage="%(prog)s [KEY=VALUE...] [OPTION...]",
+        epilog="Each KEY=VALUE overrides a setting, as for ctotflow table.",
     )
-    table.add_argument(
-        "--tune",
-        type=int,
-        metavar="N",
-        help="choose each model's settings in N trials on held-out training points",
+    _add_run_options(
+        leaderboard,
+        "train only this model, and rank it among the stored ones; write 'MODEL label=TEXT' to "
+        "name it",
     )
-    table.add_argument(
-        "--config-dir", type=Path, metavar="DIR", help="a folder of your own configs"
+    leaderboard.add_argument(
+        "--track",
+        metavar="NAME",
+        help="use only this track: pooled, left_out, individuals, times, growth or forecasts",
+        **REPEATABLE,
+    )
+    leaderboard.add_argument(
+        "--rerun", metavar="METHOD", help="repeat the runs of this method", **REPEATABLE
     )
 
     dashboard = commands.add_parser(
@@ -136,7 +143,36 @@ def _build_parsers() -> tuple[argparse.ArgumentParser, argparse.ArgumentParser]:
         metavar="logger.KEY=VALUE",
         help="where to save the workspace: logger.project=NAME or logger.entity=NAME",
     )
-    return parser, table
+    return parser, {"table": table, "leaderboard": leaderboard}
+
+
+def _add_run_options(parser: argparse.ArgumentParser, add_help: str) -> None:
+    """Add the options that ``table`` and ``leaderboard`` share."""
+    parser.add_argument("--add", metavar="MODEL", help=add_help, **REPEATABLE)
+    parser.add_argument(
+        "--seeds", type=int, metavar="N", help="use N replicates of each cell, as for a quick trial"
+    )
+    parser.add_argument(
+        "--tune",
+        type=int,
+        metavar="N",
+        help="choose each model's settings in N trials on held-out training points",
+    )
+    parser.add_argument(
+        "--config-dir", type=Path, metavar="DIR", help="a folder of your own configs"
+    )
+
+
+def _run_study_command(arguments: Sequence[str], options: dict[str, Any]) -> None:
+    """Run ``table`` or ``leaderboard``."""
+    if options.pop("command") == "table":
+        from ctotflow.studies.command import table
+
+        table(arguments, **options)
+    else:
+        from ctotflow.studies.leaderboard.command import leaderboard
+
+        leaderboard(arguments, **options)
 
 
 def _run_data_command(options: dict[str, Any]) -> None:

@@ -4,6 +4,7 @@ A snapshot is a sample of points that were observed at unknown times within a kn
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -96,6 +97,7 @@ class Snapshots:
     """
 
     origin: "Origin | None" = None  # internal: how `ctotflow.read` made the points from a table
+    _time_unit: float | None = None  # internal: see `with_time_unit`
     masses: Floats | None = None
     growth_prior: Floats | None = None
     known_times: Floats | None = None
@@ -174,7 +176,7 @@ class Snapshots:
     def clock(self) -> Clock:
         """The map to a model time in which the median interval lasts 1, as the paper assumes."""
         median_length = float(np.median(np.diff(self.intervals)))
-        return Clock(self.span[0], median_length)
+        return Clock(self.span[0], self._time_unit or median_length)
 
     def quantile_times(self, snapshot: int, shares: Floats) -> Floats:
         """Evaluate the quantile function of the observation times in one snapshot.
@@ -188,6 +190,13 @@ class Snapshots:
                 ``shares``.
         """
         return np.asarray(self._inverse_cdfs[snapshot](shares), dtype=np.float64)
+
+
+def with_time_unit(data: Snapshots, unit: float | None) -> Snapshots:
+    """Return the snapshots with a clock whose unit lasts ``unit``. None keeps the usual clock."""
+    changed = copy(data)
+    changed._time_unit = unit  # noqa: SLF001
+    return changed
 
 
 def by_snapshot(data: Snapshots, values: np.ndarray) -> list[np.ndarray]:

@@ -12,11 +12,21 @@ columns:
 rows:
   ctot_auto_ode: {}
   ctot_ode: {published: 9.79±0.90 0.30±0.04 12.00±1.19 0.35±0.03 10.36±1.02 0.32±0.05}
+  ode_span:
+    method: ctot_ode
+    label: CT-OT Flow (ODE), span [0, 2]
+    set: model.time_unit=1
+    published: 9.79±0.90 0.30±0.04 12.00±1.19 0.35±0.03 10.36±1.02 0.32±0.05
   i_cfm: {published: 38.71±3.27 1.02±0.08 33.30±3.14 1.01±0.08 19.51±3.437 0.49±0.09}
   ot_cfm: {published: 41.96±1.50 1.10±0.05 31.36±2.54 0.87±0.06 17.67±3.13 0.44±0.09}
   ot_cfm_midpoint: {}
   ctot_auto_sde: {}
   ctot_sde: {published: 11.41±0.89 0.35±0.03 12.93±1.26 0.38±0.03 12.51±1.37 0.37±0.05}
+  sde_span:
+    method: ctot_sde
+    label: CT-OT Flow (SDE), span [0, 2]
+    set: model.time_unit=1
+    published: 11.41±0.89 0.35±0.03 12.93±1.26 0.38±0.03 12.51±1.37 0.37±0.05
   sf2m_i: {published: 39.45±3.01 1.03±0.08 30.45±2.05 1.04±0.10 22.01±1.68 0.68±0.06}
   sf2m_exact: {published: 41.97±1.41 1.13±0.05 28.31±1.58 0.87±0.06 20.05±1.40 0.60±0.07}
 claims:

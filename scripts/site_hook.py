@@ -14,7 +14,7 @@ PATTERNS = (
     "CITATION.cff",
     "docs/*",
     "configs/search_spaces.yaml",
-    "results/*.md",
+    "results/*.*",
     "results/[tf]*/*",
 )
 

@@ -239,7 +239,7 @@ def test_a_user_method_appears_in_curves_time_tables_and_galleries(cli, trained,
 
 
 def test_additions_never_go_into_the_projects_results(table, monkeypatch):
-    monkeypatch.setattr("ctotflow.studies.command.RESULTS", Path("results").resolve())
+    monkeypatch.setattr("ctotflow.studies.plan.RESULTS", Path("results").resolve())
     assert table("--add", "still") == 0
     assert not Path("results").exists() and means(home="outputs/added")["still", "Spiral"] > 0
     assert "project's own results" in table("--add", "still", "output_dir=results")

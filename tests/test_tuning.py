@@ -118,7 +118,7 @@ def test_fewer_seeds_of_a_stored_table_leave_the_projects_page_alone(
     cli, tmp_path, monkeypatch, trained
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("ctotflow.studies.command.RESULTS", results := tmp_path / "results")
+    monkeypatch.setattr("ctotflow.studies.plan.RESULTS", results := tmp_path / "results")
     assert (
         cli("table", define(tmp_path, **ONE), SERIAL, "budget.steps=2", "budget.test_points=9") == 0
     )

@@ -146,7 +146,7 @@ def test_every_panel_of_the_dashboard_shows_what_is_logged(
     ours = [each for each in definition.shipped() if each.name in ("line", "screening", "typhoon")]
     monkeypatch.setattr("ctotflow.studies.dashboard.shipped", lambda: ours)
     monkeypatch.setattr("ctotflow.studies.gallery.figures", lambda *_: [])
-    monkeypatch.setattr("ctotflow.studies.command.cells_needing_models", lambda *_: [])
+    monkeypatch.setattr("ctotflow.studies.plan.cells_needing_models", lambda *_: [])
     monkeypatch.chdir(tmp_path)
     quick = "logger=wandb", "budget=smoke", "model=ot_cfm", "dataset.size=60"
     assert cli("run", "-m", *quick, "validation=0.2", "dataset=spiral,colonies") == 0

@@ -34,7 +34,7 @@ def complete(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> None:
     elif command == "run":
         os.environ["COMP_LINE"] = line.replace(" run", "", 1)
         run(arguments)
-    elif command == "table" and "=" in last_word:
+    elif command in ("table", "leaderboard") and "=" in last_word:
         # Hydra expects a program's name before the override.
         os.environ["COMP_LINE"] = f"x {last_word}"
         run(arguments)

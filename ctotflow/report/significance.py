@@ -35,7 +35,7 @@ def is_among_best(summary: pd.DataFrame, digits: int, runs: pd.DataFrame | None)
             best = competing.agg(f"idx{reduction}")
             for index in candidates:
                 pair = [scores.get(summary.loc[i, "row"]) for i in (index, best)]
-                is_marked[index] = means[index] == means[best] or _is_within_noise(*pair)
+                is_marked[index] = means[index] == means[best] or is_within_noise(*pair)
     return is_marked
 
 
@@ -59,7 +59,7 @@ def _scores_by_row(runs: pd.DataFrame, column: str, metric: str) -> dict[object,
     return {row: each[metric] for row, each in indexed.groupby("row")}
 
 
-def _is_within_noise(scores: pd.Series | None, best: pd.Series | None) -> bool:
+def is_within_noise(scores: pd.Series | None, best: pd.Series | None) -> bool:
     """Return whether a paired t-test on their shared replicates fails to separate two rows.
 
     With fewer than two shared replicates there is no test, and the result is false.

@@ -5,7 +5,8 @@ deviation over seeds and any published value.
 """
 
 import math
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,23 +48,31 @@ def as_markdown(summary: pd.DataFrame, digits: int, runs: pd.DataFrame | None = 
         measured = f"**{measured}**" if is_best else measured
         return f"{measured}<br>({published})" if published else measured
 
-    def escape(text: str) -> str:
-        return text.replace("|", r"\|").replace("\n", " ")
+    tables = (_pivot(part, digits, cell, escape_markdown, runs) for part in _split(summary))
+    return "\n".join(map(markdown, tables))
 
-    return "\n".join(markdown(_pivot(part, digits, cell, escape, runs)) for part in _split(summary))
+
+def escape_markdown(text: str) -> str:
+    """Escape what would end a cell of a Markdown table, or start emphasis or HTML."""
+    return re.sub(r"([|*<])", r"\\\1", text).replace("\n", " ")
 
 
 def as_latex(
     summary: pd.DataFrame, digits: int, caption: str, label: str, runs: pd.DataFrame | None = None
 ) -> str:
     """Format the summary as a LaTeX table, which needs the packages booktabs and adjustbox."""
+    tabulars = [line for part in _split(summary) for line in _tabular(part, digits, runs)]
+    return latex_table(tabulars, caption, label)
+
+
+def latex_table(tabulars: Sequence[str], caption: str, label: str) -> str:
+    """Wrap the lines of one or more tabulars in a table with a caption."""
     head = [
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{{_escape_latex(caption)}}}",
+        rf"\caption{{{escape_latex(caption)}}}",
         rf"\label{{tab:{label}}}",
     ]
-    tabulars = [line for part in _split(summary) for line in _tabular(part, digits, runs)]
     return "\n".join([*head, *tabulars, r"\end{table}", ""])
 
 
@@ -80,10 +89,14 @@ def _tabular(summary: pd.DataFrame, digits: int, runs: pd.DataFrame | None) -> l
 
     def cell(measured: str, published: str, is_best: bool) -> str:
         measured = rf"\textbf{{{measured}}}" if is_best else measured
-        return _two_line_cell(measured, rf"\scriptsize ({published})") if published else measured
+        return two_line_cell(measured, rf"\scriptsize ({published})") if published else measured
 
-    table = _pivot(summary, digits, cell, _escape_latex, runs)
-    groups = summary.drop_duplicates("row")["group"].tolist()
+    table = _pivot(summary, digits, cell, escape_latex, runs)
+    return latex_tabular(table, summary.drop_duplicates("row")["group"].tolist())
+
+
+def latex_tabular(table: pd.DataFrame, groups: Sequence[object]) -> list[str]:
+    """Typeset a table of escaped text, with a rule wherever the group of the rows changes."""
     lines = []
     for i, values in enumerate(table.to_numpy()):
         if i == 0 or groups[i] != groups[i - 1]:
@@ -91,7 +104,7 @@ def _tabular(summary: pd.DataFrame, digits: int, runs: pd.DataFrame | None) -> l
         # The braces keep a label that starts with a bracket from being read as an option.
         lines.append("{}" + " & ".join(values) + r" \\")
 
-    headers = [_two_line_cell(*name.split("\n")) if "\n" in name else name for name in table]
+    headers = [two_line_cell(*name.split("\n")) if "\n" in name else name for name in table]
     head = [
         r"\par\smallskip",
         r"\begin{adjustbox}{max width=\textwidth}",
@@ -103,12 +116,12 @@ def _tabular(summary: pd.DataFrame, digits: int, runs: pd.DataFrame | None) -> l
     return [*head, *lines, *tail]
 
 
-def _two_line_cell(upper: str, lower: str) -> str:
+def two_line_cell(upper: str, lower: str) -> str:
     """Typeset two lines in one cell, with the upper line aligned with the rest of its row."""
     return rf"\begin{{tabular}}[t]{{@{{}}c@{{}}}}{upper} \\ {{{lower}}}\end{{tabular}}"
 
 
-def _escape_latex(text: str) -> str:
+def escape_latex(text: str) -> str:
     return "".join(LATEX_ESCAPES.get(character, character) for character in text)
 
 

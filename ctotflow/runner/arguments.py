@@ -45,7 +45,7 @@ ARGUMENTS = {
     "ctotflow.step2_population.pairs.LabelPairs": "data labeller",
     "ctotflow.step2_population.pairs.SmoothedPairs": "data labeller gamma delta_t",
     "ctotflow.step2_population.pairs.SnapshotPairs": "data anchor",
-    "ctotflow.step3_field.flow_matching.FlowMatching": f"{_TRAINING} pairs custom_loss",
+    "ctotflow.step3_field.flow_matching.FlowMatching": f"{_TRAINING} pairs custom_loss time_unit",
     "ctotflow.step3_field.paths.BrownianBridge": "sigma",
     "ctotflow.step3_field.paths.LinearPath": "sigma",
 }

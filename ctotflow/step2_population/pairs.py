@@ -87,8 +87,8 @@ class SmoothedPairs(PairSource):
         self._delta_t = delta_t
         if delta_t >= self._end:
             raise InputError(
-                f"delta_t must be shorter than the data's span of {self._end:g} median intervals, "
-                f"not {delta_t}."
+                f"delta_t must be shorter than the data's span, which is {self._end:g} on the "
+                f"model's clock, not {delta_t}."
             )
 
         self.times = labeller(data).times

@@ -17,7 +17,7 @@ from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.fields import Field, MlpField
 from ctotflow.model.networks import Mlp, Networks
 from ctotflow.model.parts import Model
-from ctotflow.snapshots import Snapshots
+from ctotflow.snapshots import Snapshots, with_time_unit
 from ctotflow.step2_population.pairs import Pairs, PairSource
 from ctotflow.step3_field.couplings import Coupling, as_coupling
 from ctotflow.step3_field.custom_loss import (
@@ -274,13 +274,18 @@ class FlowMatching(Training, Method):
     Attributes:
         pairs: Builds the source of pairs. This distinguishes CT-OT Flow from the baselines.
         custom_loss: A user's function or `FlowModule`, which replaces the loss of flow matching.
+        time_unit: The length, in the data's time, of one unit of the model's clock. The default is
+            the median interval.
     """
 
     pairs: Callable[[Snapshots], PairSource]
     custom_loss: CustomLoss | None = field(default=None, kw_only=True)
+    time_unit: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.time_unit is not None:
+            check_positive("time_unit", self.time_unit)
         if self.custom_loss is None:
             return
         check_custom_loss(self.custom_loss)
@@ -292,6 +297,7 @@ class FlowMatching(Training, Method):
 
     def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model | NumericalError]:
         warn_of_scale(data)
+        data = with_time_unit(data, self.time_unit)
         source = self.pairs(data)
         coordinates = Coordinates(data.dimension)
 

@@ -31,7 +31,7 @@ OVER_SEEDS: dict[str, Any] = {
 
 
 def workspace(entity: str, project: str) -> views.Workspace:
-    """Lay out the panels for scores, training curves, paths, sweeps, tables and figures."""
+    """Lay out the panels for the leaderboard, scores, training curves, paths, sweeps and tables."""
     bars = (
         panels.BarPlot(title=METRICS[name].label, metrics=[name], **OVER_SEEDS) for name in SCORES
     )
@@ -44,7 +44,13 @@ def workspace(entity: str, project: str) -> views.Workspace:
     figure_keys = [f"{each.name}_figure" for each in shipped() if "curves" in each.views]
     figures = (panels.MediaBrowser(media_keys=[key]) for key in figure_keys)
 
+    leaderboard = [
+        panels.MediaBrowser(media_keys=["leaderboard_figure"]),
+        *_tables(["leaderboard"]),
+    ]
+
     sections = [
+        _section("Leaderboard", leaderboard, 1),
         _section("Scores: mean and deviation over seeds, of at most 100 runs each", bars, 2),
         _section("Training", curves, 2),
         _section("Paths", [paths], 1),

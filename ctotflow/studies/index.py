@@ -19,6 +19,13 @@ INTRODUCTION = f"""{SIGNATURE} and `make figures` from the runs in `runs/`.
 Each page has one table or figure. It checks claims, which are either the paper's or our own
 targets, and the last column below counts the verdicts on them.
 """
+# The first section of the index.
+LEADERBOARD = """## The leaderboard
+
+[The leaderboard](leaderboard.md) ranks all methods on the same tasks, with intervals and costs.
+
+![Each method's score on each track](leaderboard.png)
+"""
 # The last section of the index.
 LEGEND = """## How to read a page
 
@@ -47,6 +54,8 @@ def write_index(experiments: Sequence[Experiment], folder: Path) -> None:
     present = [each for each in experiments if (folder / _page(each)).exists()]
     of_paper = sorted((each for each in present if each.paper), key=_position_in_paper)
     parts = [INTRODUCTION]
+    if (folder / "leaderboard.md").exists():
+        parts.append(LEADERBOARD)
     if of_paper:
         rows = [
             {

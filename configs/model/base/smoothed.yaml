@@ -1,5 +1,6 @@
 # @package model
-# Step 2: smooth the time labels. Both settings use a time unit in which the median interval is 1.
+# Step 2: smooth the time labels.
+time_unit: null  # the unit of gamma, delta_t and sigma, in the data's time; null is the median interval
 gamma: 0.005  # the kernel is exp(-Δt² / gamma)
 delta_t: 0.1  # time lag between the two marginals that a batch pairs
 method:
