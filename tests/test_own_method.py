@@ -21,6 +21,7 @@ from ctotflow.runner.config import RESULTS
 from ctotflow.step2_population.pairs import Pairs
 from ctotflow.step3_field.couplings import FromPlan, SinkhornPlan
 from ctotflow.studies import definition
+from ctotflow.studies.plan import make_plan
 
 PAGE, OWN = "docs/own-method.md", ("--config-dir", "configs")
 STILL = """
@@ -243,6 +244,23 @@ def test_additions_never_go_into_the_projects_results(table, monkeypatch):
     assert table("--add", "still") == 0
     assert not Path("results").exists() and means(home="outputs/added")["still", "Spiral"] > 0
     assert "project's own results" in table("--add", "still", "output_dir=results")
+
+
+def test_a_user_config_keeps_a_name_that_a_later_built_in_config_took(cli, table):
+    shutil.copy("configs/model/still.yaml", "configs/model/mmfm.yaml")
+    assert cli("run", *OWN, "model=mmfm", "budget=smoke", "output_dir=theirs") == 0
+    assert cli("run", *OWN, "model=still", "budget=smoke", "output_dir=still") == 0
+    assert scores("theirs") == scores("still")
+
+    assert table("--add", "mmfm", "--add", "still") == 0
+    assert means()["mmfm", "Spiral"] == means()["still", "Spiral"]
+    define(Path.cwd(), columns={"Spiral": "dataset=spiral"}, rows={"own": {"set": "model=mmfm"}})
+    expected = means()["still", "Spiral"]
+    assert table() == 0 and means()["own", "Spiral"] == expected
+
+    # The built-in row of a shipped table is still the built-in model.
+    plan = make_plan(definition.select(["cite"]), [], config_dir=Path("configs"))
+    assert not any(cell.entry.has_user_code for cell in plan.cells["cite"])
 
 
 def test_a_user_config_that_shadows_a_built_in_one_is_refused(cli, table):

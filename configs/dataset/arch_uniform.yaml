@@ -1,4 +1,4 @@
-# An arch whose times are uniform over each interval. It was `arch` up to the release 93003ef.
+# An arch whose times are uniform over each interval. Earlier releases called it `arch`.
 defaults:
   - base/synthetic
   - _self_

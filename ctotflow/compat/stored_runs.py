@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ctotflow.compat.config_names import FORMER_DATASET_NAMES
+
 if TYPE_CHECKING:
     from ctotflow.datasets.editions import Edition
     from ctotflow.studies.store import Entry, Records
@@ -48,6 +50,22 @@ def from_key_without_code(old: "Entry", entry: "Entry", code: Iterable[Path]) ->
     The runs are kept only if they are newer than every file in ``code``.
     """
     if old.path.exists() and all(f.stat().st_mtime < old.path.stat().st_mtime for f in code):
+        move_entry(old, entry)
+
+
+def former_titles(title: str) -> list[str]:
+    """Return the title that an entry had before its dataset was renamed, if it was.
+
+    >>> former_titles("arch_uniform-ot_cfm")
+    ['arch-ot_cfm']
+    """
+    dataset, _, rest = title.partition("-")
+    return [f"{FORMER_DATASET_NAMES[dataset]}-{rest}"] if dataset in FORMER_DATASET_NAMES else []
+
+
+def move_entry(old: "Entry", entry: "Entry") -> None:
+    """Move the runs and models of ``old``, if it has any, to ``entry``."""
+    if old.path.exists():
         with entry.lock():
             entry.adopt(old.versions(), old.records().values())
         _move_models_and_delete(old.path, entry)

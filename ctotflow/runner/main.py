@@ -18,6 +18,7 @@ from ctotflow.runner.overrides import (
     drop_further_metrics,
     is_sweep,
     join_seeds,
+    prefer_user_configs,
     to_hydra_syntax,
 )
 
@@ -30,6 +31,7 @@ def run(arguments: Sequence[str]) -> None:
         folder = config_folder(arguments)
         check_names(arguments, folder)
         arguments = [drop_further_metrics(argument, folder) for argument in arguments]
+        arguments = [prefer_user_configs(argument, folder) for argument in arguments]
     arguments = join_seeds([to_hydra_syntax(argument) for argument in arguments])
     if not is_sweep(arguments):
         start(_task, "config", arguments)

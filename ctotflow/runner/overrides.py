@@ -1,6 +1,7 @@
 """Checking and rewriting of command-line overrides before Hydra parses them."""
 
 import argparse
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from ctotflow.compat.config_names import LATER_NAMES
 from ctotflow.errors import InputError
 from ctotflow.evaluation import FURTHER_METRIC_NAMES
 from ctotflow.runner.config import CONFIGS, compose, options
@@ -67,11 +69,29 @@ def _check_config_names(arguments: Sequence[str], folder: Path) -> None:
         if not group.isalpha():
             continue
         selected = set(re.split(r"[\[,\]]", value))
-        for name in selected & set(options(group)):
+        for name in selected & set(options(group)) - set(LATER_NAMES.get(group, ())):
             user_file = folder / group / f"{name}.yaml"
             built_in_file = CONFIGS / group / f"{name}.yaml"
             if user_file.exists() and user_file.read_bytes() != built_in_file.read_bytes():
                 raise InputError(f"{user_file} has the name of a {group} of ours. Rename it.")
+
+
+def prefer_user_configs(argument: str, folder: Path | None) -> str:
+    """Make an override select a user's config whose name a later built-in config has taken.
+
+    Hydra searches the built-in configs first, so the user's is selected by its path from there.
+    """
+    group, _, value = argument.partition("=")
+    if not folder or group not in LATER_NAMES:
+        return argument
+
+    def locate(name: str) -> str:
+        path = (folder / group).resolve() / name
+        is_users = path.parent != CONFIGS / group and path.with_name(f"{name}.yaml").exists()
+        return _quote(os.path.relpath(path, CONFIGS / group)) if is_users else name
+
+    names = [locate(name) if name in LATER_NAMES[group] else name for name in value.split(",")]
+    return f"{group}={','.join(names)}"
 
 
 def is_further_metric(name: str, folders: Sequence[Path | None]) -> bool:

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from itertools import product
+from pathlib import Path
 
 from ctotflow.errors import InputError
+from ctotflow.runner.overrides import prefer_user_configs
 from ctotflow.studies.definition import Experiment, Row, split_overrides
 from ctotflow.utils.checks import check_whole
 
@@ -91,6 +93,23 @@ def with_seeds(experiment: Experiment, count: int) -> Experiment:
         row.cut_seeds = None
         if row.seeds != 1:
             row.seeds = None
+    return changed
+
+
+def with_user_configs(experiment: Experiment, folder: Path) -> Experiment:
+    """Return a copy of ``experiment`` with `prefer_user_configs` applied to what the user wrote.
+
+    In a shipped experiment, that is only the added rows and columns.
+    """
+
+    def located(settings: str) -> str:
+        return " ".join(prefer_user_configs(item, folder) for item in split_overrides(settings))
+
+    changed = deepcopy(experiment)
+    for key in changed.added_rows if changed.is_shipped else changed.rows:
+        changed.rows[key].set = located(changed.rows[key].set)
+    for label in changed.added_columns if changed.is_shipped else changed.columns:
+        changed.columns[label] = located(changed.columns[label])
     return changed
 
 

@@ -11,7 +11,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ctotflow.compat.stored_runs import from_format_1, from_key_without_code
+from ctotflow.compat.stored_runs import (
+    former_titles,
+    from_format_1,
+    from_key_without_code,
+    move_entry,
+)
 from ctotflow.datasets import Benchmark, editions
 from ctotflow.datasets.editions import Edition
 from ctotflow.runner.identity import CODE_KEY, canonical_settings, code_revisions
@@ -66,6 +71,8 @@ class Catalogue:
 
         revisions = code_revisions(settings)
         entry = Entry.from_settings(self.folder, title, settings, revisions, edition)
+        for former in former_titles(title):
+            move_entry(replace(entry, title=former), entry)
         if revisions.pop(CODE_KEY, None):
             without_code = Entry.from_settings(self.folder, title, settings, revisions, edition)
             from_key_without_code(without_code, entry, user_files(settings).values())
@@ -80,7 +87,8 @@ class Catalogue:
     def _format_1_files(self, title: str) -> list[tuple[Path, dict[str, Any]]]:
         """Return the path and config of each file in store format 1 that has this title."""
         if title not in self._format_1_cache:
-            pattern = re.compile(rf"{re.escape(title)}-[0-9a-f]{{10}}")
+            titles = "|".join(map(re.escape, [title, *former_titles(title)]))
+            pattern = re.compile(rf"({titles})-[0-9a-f]{{10}}")
             paths = [path for stem, path in self._files.items() if pattern.fullmatch(stem)]
             headers = [(path, read_runs(path)[0]) for path in paths]
             self._format_1_cache[title] = [

@@ -5,7 +5,7 @@ axis ``x``. Each combination is called a cell.
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from io import BytesIO
 from pathlib import Path
@@ -177,6 +177,7 @@ class Experiment:
         figure_per_column: Whether each column has a separate gallery figure.
         claims: The claims to check against the results.
         smoke: Changes under ``budget=smoke``.
+        is_shipped: Whether the experiment comes with the package.
         added_rows: Keys of the rows that the user added on the command line.
         added_columns: Keys of the columns that the user added on the command line.
         added_metrics: Names of the metrics that the user added on the command line.
@@ -204,6 +205,7 @@ class Experiment:
     figure_per_column: bool = False
     claims: list[Claim] = field(default_factory=list)
     smoke: Smoke = field(default_factory=Smoke)
+    is_shipped: bool = False
     added_rows: list[str] = field(default_factory=list)
     added_columns: list[str] = field(default_factory=list)
     added_metrics: list[str] = field(default_factory=list)
@@ -280,7 +282,8 @@ def read(path: Path) -> Experiment:
     try:
         # Passing bytes lets the parser detect UTF-16 from the byte order mark.
         stream = BytesIO(path.read_bytes())
-        return from_mapping(path.stem, OmegaConf.to_container(OmegaConf.load(stream)))
+        experiment = from_mapping(path.stem, OmegaConf.to_container(OmegaConf.load(stream)))
+        return replace(experiment, is_shipped=path.resolve().parent == EXPERIMENTS)
     except ReaderError as error:
         raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from error
     except (OSError, YAMLError, OmegaConfBaseException, InputError) as error:

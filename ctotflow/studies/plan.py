@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ctotflow.errors import InputError
 from ctotflow.runner.config import CONFIG_DIR, RESULTS, extend_import_path
-from ctotflow.runner.overrides import check_names, to_hydra_syntax
+from ctotflow.runner.overrides import check_names, prefer_user_configs, to_hydra_syntax
 from ctotflow.studies import grid
 from ctotflow.studies.additions import (
     METHOD_GROUPS,
@@ -14,6 +14,7 @@ from ctotflow.studies.additions import (
     top_level_key,
     with_additions,
     with_seeds,
+    with_user_configs,
 )
 from ctotflow.studies.catalogue import Catalogue
 from ctotflow.studies.configs import compose_cached
@@ -105,11 +106,13 @@ def make_plan(
         ]
     if seeds is not None:
         experiments = [with_seeds(each, seeds) for each in experiments]
+    if config_dir:
+        experiments = [with_user_configs(each, config_dir) for each in experiments]
 
     common_overrides = [f"{CONFIG_DIR}={config_dir.resolve()}"] if config_dir else []
     common_overrides.append("budget=cpu")
     common_overrides += [
-        item
+        prefer_user_configs(item, config_dir)
         for item in overrides
         if item not in row_overrides and top_level_key(item) not in ("output_dir", "metric")
     ]

@@ -91,7 +91,6 @@ tracks:
       trifurcation: dataset=trifurcation dataset.test_share=0
       hsc: dataset=hsc dataset.test_share=0
       nfkb: dataset=nfkb dataset.test_share=0
-      dusp1: dataset=dusp1 dataset.test_share=0
     rows:
       ctot_auto_ode: {set: model.steps=1}  # times need no trained network
       ctot_ode: {measure: labels}

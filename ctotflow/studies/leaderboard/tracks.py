@@ -47,7 +47,7 @@ def _definition() -> Any:
 
 
 def _as_track(name: str, content: Mapping[str, Any]) -> Track:
-    fields = {"seeds": DATA_SEEDS, "vary": "dataset.seed", **content}
+    fields = {"seeds": DATA_SEEDS, "vary": "dataset.seed", "is_shipped": True, **content}
     controls = fields.pop("controls", None)
     if controls is None:
         fields["rows"] = fields["rows"] | {key: {"measure": key} for key in (NEGATIVE, POSITIVE)}
