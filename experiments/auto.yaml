@@ -19,7 +19,7 @@ columns:
   Typhoon: dataset=typhoon
 rows:
   ctot_auto_ode: {}
-  ctot_ode: {published: 0.31±0.05 0.43±0.11 0.23±0.05 0.64±0.04 0.94±0.11 0.35±0.05}
+  ctot_ode: {}
   ot_cfm: {}
   ot_cfm_midpoint: {}
   gaussian_ot: {}

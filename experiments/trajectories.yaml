@@ -7,6 +7,7 @@ about: |
 views: [gallery]
 metrics: [wasserstein]
 seeds: 1
+across: 5
 figure_per_column: true
 columns:
   Spiral: dataset=spiral
@@ -17,6 +18,7 @@ columns:
   Typhoon: dataset=typhoon
 rows:
   truth: {}
+  ctot_auto_ode: {}
   ctot_ode: {}
   i_cfm: {}
   ot_cfm: {}
@@ -24,6 +26,7 @@ rows:
   trajectorynet: {}
   mfm: {}
   slingshot: {}
+  ctot_auto_sde: {}
   ctot_sde: {}
   sf2m_i: {}
   sf2m_exact: {}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from scipy.stats import norm
+from scipy.stats import kstest, norm
 
 import ctotflow as ct
 from ctotflow.datasets.best_track import parse_tracks
@@ -27,6 +27,14 @@ def test_synthetic_truth_follows_its_curve(benchmark, name, start, ends):
     assert_allclose(data.truth.paths[:, -1], ends, atol=1e-12)
     assert_allclose(data.truth.marginals[0].mean(axis=0), start, atol=0.02)
     assert_allclose(data.truth.marginals[0].std(axis=0), [0.1, 0.1 * (name != "arch")], atol=0.01)
+
+
+def test_arch_is_half_normal_from_each_end_as_in_metric_flow_matching(benchmark):
+    first, second = benchmark("arch", size=5000).snapshots.points
+    for points, direction in ((first, -1), (second, 1)):
+        way_from_end = np.arctan2(points[:, 1], direction * points[:, 0]) / np.pi
+        assert kstest(way_from_end, "halfnorm", (0, 1 / (2 * np.pi))).statistic < 0.025
+        assert np.linalg.norm(points, axis=1).std() == pytest.approx(0.1, rel=0.05)
 
 
 def test_noisy_timestamps_misplace_the_expected_fraction(benchmark):

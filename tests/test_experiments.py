@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -54,6 +55,27 @@ def trained(monkeypatch):
 
 def pages(folder):
     return {path.name: path.read_text() for path in (folder / "tables").iterdir()}
+
+
+@pytest.mark.slow
+def test_the_papers_w1_follows_from_a_stored_w1_without_training(table, tmp_path, trained):
+    settings = {"columns": {"Arch": "dataset=arch"}, "rows": {"i_cfm": {}}, "seeds": 3}
+    settings["vary"] = "dataset.seed"
+    assert table(define(tmp_path, **settings), SERIAL, out="derived") == 0
+    shutil.rmtree(tmp_path / "derived/.models")
+    trained.clear()
+
+    settings["rows"] = {"i_cfm": {"published": "0.95±0.01"}}
+    paper = define(tmp_path, **settings, metrics=["wasserstein_paper"])
+    assert table(paper, SERIAL, out="derived") == 0 and not trained
+    assert table(paper, SERIAL, out="simulated") == 0 and trained
+    derived, simulated = (
+        pd.read_csv(tmp_path / out / "tables/small_runs.csv")["wasserstein_paper"]
+        for out in ("derived", "simulated")
+    )
+    assert derived.tolist() == pytest.approx(simulated.tolist(), rel=1e-5)
+    place = f"{derived.min():.2f} to {derived.max():.2f}: {(derived <= 0.95).sum()} of 3"
+    assert f"0.95 against {place}" in pages(tmp_path / "derived")["small.md"]
 
 
 @pytest.mark.slow

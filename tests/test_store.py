@@ -58,6 +58,19 @@ def test_a_store_of_format_1_is_migrated_with_its_models(store):
         assert found.model_path(Seeds(0, 3)).read_text() == "weights"
 
 
+def test_the_runs_of_the_former_arch_are_found_under_its_new_name(store):
+    uniform = entry(store, "dataset=arch_uniform")
+    released = replace(uniform, title="arch-ot_cfm")
+    released.add(Seeds(0, 0), "true_start", {"wasserstein": 0.6}, 1)
+    released.models.mkdir(parents=True)
+    released.model_path(Seeds(0, 0)).write_text("weights")
+
+    assert not entry(store, "dataset=arch").records()
+    (record,) = entry(store, "dataset=arch_uniform").records().values()
+    assert record.metrics == {"wasserstein": 0.6} and not released.path.exists()
+    assert uniform.model_path(Seeds(0, 0)).read_text() == "weights"
+
+
 def test_a_key_ignores_where_a_class_lives_but_not_its_revision(store, monkeypatch):
     moved = "model.method._target_=ctotflow.dynamics.flow_matching.FlowMatching"
     assert entry(store, "dataset=spiral", moved) == entry(store, "dataset=spiral")

@@ -12,6 +12,7 @@ from ctotflow.report.tables import as_latex, as_markdown
 from ctotflow.studies import claims, collect, gallery
 from ctotflow.studies.definition import Experiment, shipped
 from ctotflow.studies.grid import Cell
+from ctotflow.studies.published import published_among_seeds
 from ctotflow.studies.tasks import gather_tasks
 from ctotflow.utils.files import write_text
 
@@ -96,6 +97,7 @@ def write_page(
         )
 
     parts += [*notes, *_notes_on_empty_cells(cells)]
+    parts += published_among_seeds(experiment, summary, collect.with_averages(experiment, runs))
     parts += claims.claim_sections(experiment, summary)
     footer = [f"`make {name}`"] if experiment in shipped() else []
     footer += [f"[{file}]({file})" for file in files]
