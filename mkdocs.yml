@@ -34,6 +34,7 @@ nav:
       - docs/running.md
       - docs/notebook.md
       - docs/own-method.md
+      - docs/leaderboard.md
       - docs/training.md
       - docs/tuning.md
       - docs/experiments.md

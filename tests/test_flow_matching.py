@@ -162,3 +162,15 @@ def test_a_seed_learns_the_same_alone_as_in_a_stack(spiral, model):
     assert_allclose(alone.losses, together[1].losses, rtol=1e-5)
     assert_array_equal(alone.times, together[1].times)
     assert not np.allclose(together[0].losses, together[1].losses, rtol=0.1)
+
+
+def test_a_time_unit_changes_the_models_clock_and_not_the_users_times(benchmark):
+    data = benchmark("spiral_4", size=100).snapshots
+    usual = ct.fit(data, "ctot_ode", steps=5)
+    assert np.ptp(data.intervals[0]) == 0.5 == usual.dynamics.clock.unit
+
+    same = ct.fit(data, "ctot_ode", steps=5, time_unit=0.5)
+    longer = ct.fit(data, "ctot_ode", steps=5, time_unit=1)
+    assert np.array_equal(same.losses, usual.losses)
+    assert longer.dynamics.clock.unit == 1 and not np.allclose(longer.losses, usual.losses)
+    assert np.allclose(longer.times, usual.times) and longer.span == usual.span

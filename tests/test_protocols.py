@@ -44,6 +44,24 @@ def test_each_start_protocol_has_an_error_equal_to_its_mean_offset(line):
         assert error == pytest.approx(np.mean(start), abs=1e-5)
 
 
+@pytest.mark.parametrize("shift", [0, -0.5])
+@pytest.mark.real_data
+def test_a_forecast_starts_where_the_model_places_its_snapshot(benchmark, monkeypatch, shift):
+    case = benchmark("lotka_volterra")
+    data = case.snapshots
+    placed = data.intervals.mean(axis=1)[data.membership] + shift
+    flow = flow_of(UnitSpeed(), placed, data.span, infers_times=False)
+    spans = []
+
+    def simulate(self, x, times, seed):
+        spans.append(tuple(times))
+        return x[:, None]
+
+    monkeypatch.setattr(ct.Flow, "simulate", simulate)
+    protocols.forecast(flow, case, 0)
+    assert (9 + shift, 10 + shift) in spans
+
+
 def test_a_model_without_labels_gets_them_from_its_paths(line):
     assert protocols.label_accuracy(perfect(line, infers_times=False), line, 0)["pearson"] > 0.999
 
