@@ -5,7 +5,8 @@ tracks:
     title: Pooled snapshots
     about: |
       The paper's six datasets, each with two pooled snapshots. Paths start from the true initial
-      distribution, and the error is their mean W1 to the test samples at the later times.
+      distribution, and the error is their mean W1 to the test samples at the later times. A method
+      that places each snapshot at its interval's midpoint must extrapolate at both ends.
     metrics: [wasserstein]
     columns:
       Spiral: dataset=spiral
