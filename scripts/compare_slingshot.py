@@ -64,7 +64,7 @@ def compare(python: str, dataset: str) -> dict[str, str]:
 
 
 def main(python: str) -> None:
-    rows = [compare(python, name) for name in ("spiral", "y_shaped", "arch", "bifurcation")]
+    rows = [compare(python, name) for name in ("spiral", "y_shaped", "arch_uniform", "bifurcation")]
     intro = (
         "# Slingshot against pyslingshot 0.2.0\n\nPseudotimes from the same clusters and root. "
         "Written by `scripts/compare_slingshot.py`.\n\n"

@@ -144,7 +144,7 @@ def test_trajectorynet_trains_by_the_adjoint_with_its_penalty(spiral):
     assert plain[-1] < plain[0] < held[0]
 
 
-@pytest.mark.parametrize(("name", "lineages"), [("y_shaped", 2), ("arch", 1)])
+@pytest.mark.parametrize(("name", "lineages"), [("y_shaped", 2), ("arch_uniform", 1)])
 def test_slingshot_orders_a_fork_and_an_arch(benchmark, name, lineages):
     case = benchmark(name, size=400)
     result = build(wired_copy(compose(["model=slingshot"])).model.method.pairs.labeller)(

@@ -46,7 +46,7 @@ def test_tracked_series_warn_where_their_paths_are_wrong(series, name, expected)
 @pytest.mark.slow
 def test_paths_across_a_gap_give_a_warning(benchmark):
     with pytest.warns(ct.ReliabilityWarning, match="where no point was seen"):
-        flow = ct.fit(benchmark("arch").snapshots, steps=500)
+        flow = ct.fit(benchmark("arch_uniform").snapshots, steps=500)
     assert flow.diagnostics["empty_share"] == pytest.approx(0.35, abs=0.15)
 
 
