@@ -3,7 +3,9 @@ order: 110
 paper: Table 11
 about: |
   Spiral, with its time span divided into equal intervals of 1,000 points each. The standard
-  deviation of the timestamp noise stays at 0.1.
+  deviation of the timestamp noise stays at 0.1. The paper keeps the time span at [0, 2], so γ and δt
+  do not shrink with the intervals. By default, our CT-OT Flow measures them in interval lengths.
+  The rows with the span [0, 2] set `model.time_unit=1`, and so follow the paper.
 metrics: [dtw, wasserstein_paper]
 columns:
   4 snapshots: dataset=spiral_4
@@ -11,7 +13,7 @@ columns:
   16 snapshots: dataset=spiral_16
 rows:
   ctot_auto_ode: {}
-  ctot_ode: {published: 9.79±0.90 0.30±0.04 12.00±1.19 0.35±0.03 10.36±1.02 0.32±0.05}
+  ctot_ode: {}
   ode_span:
     method: ctot_ode
     label: CT-OT Flow (ODE), span [0, 2]
@@ -21,7 +23,7 @@ rows:
   ot_cfm: {published: 41.96±1.50 1.10±0.05 31.36±2.54 0.87±0.06 17.67±3.13 0.44±0.09}
   ot_cfm_midpoint: {}
   ctot_auto_sde: {}
-  ctot_sde: {published: 11.41±0.89 0.35±0.03 12.93±1.26 0.38±0.03 12.51±1.37 0.37±0.05}
+  ctot_sde: {}
   sde_span:
     method: ctot_sde
     label: CT-OT Flow (SDE), span [0, 2]
@@ -31,8 +33,8 @@ rows:
   sf2m_exact: {published: 41.97±1.41 1.13±0.05 28.31±1.58 0.87±0.06 20.05±1.40 0.60±0.07}
 claims:
   - text: CT-OT Flow (ODE) has a lower W1 than the paper's other ODE methods.
-    rows: [ctot_ode]
+    rows: [ode_span]
     below: {rows: [i_cfm, ot_cfm]}
   - text: CT-OT Flow (SDE) has a lower W1 than the paper's other SDE methods.
-    rows: [ctot_sde]
+    rows: [sde_span]
     below: {rows: [sf2m_i, sf2m_exact]}

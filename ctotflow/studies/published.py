@@ -11,7 +11,7 @@ from ctotflow.studies.definition import Experiment
 INTRODUCTION = (
     "### Where the published values fall\n\n"
     "A published mean comes from one draw or split of the data. Each cell gives that mean, the "
-    "range of our runs, and the number of our data seeds that reach it or fall below it."
+    "range of our runs, and the number of our data seeds whose value is at most the published one."
 )
 
 
