@@ -3,9 +3,9 @@ order: 110
 paper: Table 11
 about: |
   Spiral, with its time span divided into equal intervals of 1,000 points each. The standard
-  deviation of the timestamp noise stays at 0.1. The paper keeps the time span at [0, 2], so γ and δt
-  do not shrink with the intervals. By default, our CT-OT Flow measures them in interval lengths.
-  The rows with the span [0, 2] set `model.time_unit=1`, and so follow the paper.
+  deviation of the timestamp noise stays at 0.1. The paper divides the same dataset, which we read as
+  keeping the time span at [0, 2], so that γ and δt do not shrink with the intervals. The rows with
+  that span set `model.time_unit=1`. By default, our CT-OT Flow measures both in interval lengths.
 metrics: [dtw, wasserstein_paper]
 columns:
   4 snapshots: dataset=spiral_4

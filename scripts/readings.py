@@ -183,8 +183,8 @@ def main() -> None:
         section("The method", "W1 of CT-OT Flow (ODE).", pd.DataFrame(methods)),
         section(
             "The score",
-            "W1 is averaged over times. Our tables leave out the start, where it is 0, as the "
-            "paper's formula does if its times count from 0.",
+            "W1 is averaged over times. Our usual score leaves out the start, where it is 0, as "
+            "the paper's formula does if its times count from 0.",
             pd.DataFrame(scores),
         ),
         section(

@@ -74,6 +74,8 @@ def test_the_papers_w1_follows_from_a_stored_w1_without_training(table, tmp_path
         for out in ("derived", "simulated")
     )
     assert derived.tolist() == pytest.approx(simulated.tolist(), rel=1e-5)
+    header = pages(tmp_path / "derived")["small_runs.csv"].splitlines()[0]
+    assert header.endswith("budget,wasserstein,error,stored,wasserstein_paper")
     place = f"{derived.min():.2f} to {derived.max():.2f}: {(derived <= 0.95).sum()} of 3"
     assert f"0.95 against {place}" in pages(tmp_path / "derived")["small.md"]
 

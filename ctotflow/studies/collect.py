@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ctotflow.errors import InputError
-from ctotflow.studies.definition import Experiment
+from ctotflow.studies.definition import PAPER_W1, Experiment
 from ctotflow.studies.grid import NO_BUDGET, NOTHING, Cell
 from ctotflow.studies.store import NOT_APPLICABLE
 
@@ -37,13 +37,16 @@ def run_rows(experiment: Experiment, cells: Sequence[Cell]) -> pd.DataFrame:
             for measure in cell.metrics:
                 if (seeds, measure) in records:
                     values |= records[seeds, measure].metrics
-            metrics = [values.get(name, np.nan) for name in experiment.metrics]
+            metrics = [values.get(name, np.nan) for name in experiment.saved_metrics]
             run = cell.row, cell.column, cell.x, record.dataset_seed, record.seed, cell.budget
             rows.append([*run, *metrics, record.error, cell.entry.name])
 
     run_columns = [*CELL_COLUMNS, "dataset_seed", "seed", "budget"]
-    columns = [*run_columns, *experiment.metrics, "error", "stored"]
-    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(experiment.metrics, float))
+    columns = [*run_columns, *experiment.saved_metrics, "error", "stored"]
+    runs = pd.DataFrame(rows, columns=columns)
+    # The paper's W1 goes last, so that the columns of earlier releases keep their positions.
+    runs = runs[sorted(columns, key=lambda name: name == PAPER_W1)]
+    return runs.astype(dict.fromkeys(experiment.saved_metrics, float))
 
 
 def trial_rows(cells: Sequence[Cell]) -> pd.DataFrame:
@@ -97,7 +100,7 @@ def summarise(experiment: Experiment, cells: Sequence[Cell], runs: pd.DataFrame)
         n_inapplicable = sum(str(error).startswith(NOT_APPLICABLE) for error in cell_runs["error"])
         published_values = dict(zip(published_positions, row.published.split(), strict=False))
 
-        for metric in experiment.metrics:
+        for metric in experiment.saved_metrics:
             published = published_values.get((cell.column, metric), "")
             published_mean, _, published_std = published.partition("±")
             rows.append(
@@ -128,5 +131,5 @@ def _average_columns(experiment: Experiment, runs: pd.DataFrame) -> Iterator[pd.
     for name, columns in experiment.averages.items():
         source_runs = runs[runs["column"].isin(columns)]
         groups = source_runs.groupby(["row", "x", "dataset_seed", "seed"], dropna=False)
-        means = groups[experiment.metrics].sum(min_count=len(columns)) / len(columns)
+        means = groups[experiment.saved_metrics].sum(min_count=len(columns)) / len(columns)
         yield means.assign(column=name, error=groups["error"].first()).reset_index()

@@ -24,6 +24,8 @@ from ctotflow.utils.checks import check_choice, check_whole
 
 # The kinds of output that an experiment can have.
 VIEWS = ("table", "curves", "gallery")
+# The name of W1 at the paper's times.
+PAPER_W1 = "wasserstein_paper"
 
 
 @dataclass
@@ -214,6 +216,12 @@ class Experiment:
     def user_metrics(self) -> list[str]:
         """The names of the metrics that are stored separately: further ones, and the user's own."""
         return [name for name in self.metrics if name not in METRICS]
+
+    @property
+    def saved_metrics(self) -> list[str]:
+        """The metrics of the CSV files, which keep the usual W1 if the page shows the paper's."""
+        usual = ["wasserstein" if name == PAPER_W1 else name for name in self.metrics]
+        return list(dict.fromkeys([*usual, *self.metrics]))
 
     @property
     def shown_columns(self) -> list[str]:

@@ -64,6 +64,8 @@ def write_page(
     for file, table in tables.items():
         write_text(page_folder / file, table.to_csv(index=False, float_format="%.6g"))
     files = list(tables)
+    if not summary.empty:
+        summary = summary[summary["metric"].isin(experiment.metrics)]
 
     notes = _notes(experiment, cells, summary)
     if not trials.empty:

@@ -32,14 +32,13 @@ from ctotflow.runner.oracle import reveal
 from ctotflow.runner.sources import blame_user_code, user_files
 from ctotflow.runner.tuning import TRIAL_SEED, Trial
 from ctotflow.studies.configs import compose_wired
+from ctotflow.studies.definition import PAPER_W1
 from ctotflow.studies.grid import is_users_metric, labeller_config
 from ctotflow.studies.store import TRIAL, Entry, Seeds
 from ctotflow.studies.tasks import TRAINING, Task
 
 # The protocol that scores a model as a single run does. Logged runs name only other protocols.
 DEFAULT_PROTOCOL = "true_start"
-# The name of W1 at the paper's times.
-PAPER_W1 = "wasserstein_paper"
 
 
 def run(task: Task) -> None:

@@ -37,15 +37,12 @@ tracks:
   left_out:
     title: A left-out time point
     about: |
-      The middle time point of each series is left out, and the preceding one is pushed forward to
+      A middle time point of each series is left out, and the preceding one is pushed forward to
       it. The error is the energy distance, because W1 favours a prediction that is too narrow.
     metrics: [energy]
     columns:
       eb5: dataset=eb5 dataset.leave_out=2
-      emt: dataset=emt dataset.leave_out=1
-      semrau: dataset=semrau dataset.leave_out=4
       cite50: dataset=cite50 dataset.leave_out=1
-      dusp1: dataset=dusp1 dataset.leave_out=3
     rows:
       <<: *models
       straight_lines: {label: Straight-line OT interpolation, measure: straight_lines}
@@ -62,10 +59,6 @@ tracks:
     columns:
       berkeley: dataset=berkeley
       gait: dataset=gait
-      digit: dataset=digit
-      vowels: dataset=vowels
-      erk: dataset=erk
-      nfkb: dataset=nfkb
     rows: *models
 
   times:
@@ -104,13 +97,12 @@ tracks:
     title: Growth
     about: |
       The first time point is pushed forward, with a mass on each path, and the error is the W1 of
-      the weighted sample. In gene and mouse, the middle time point is left out and predicted. The
-      simulated colonies are scored on new samples. A model without growth keeps equal masses.
+      the weighted sample. A middle time point is left out and predicted. A model without growth
+      keeps equal masses.
     metrics: [wasserstein]
     columns:
       gene: dataset=gene dataset.leave_out=2
       mouse: dataset=mouse dataset.leave_out=1
-      colonies: dataset=colonies
     rows:
       <<: *models
       growing_ode: {}
@@ -125,8 +117,6 @@ tracks:
     metrics: [energy_share]
     columns:
       Lotka–Volterra: dataset=lotka_volterra
-      Repressilator: dataset=repressilator
-      emt: dataset=emt dataset.leave_out=3
       hayashi: dataset=hayashi dataset.leave_out=4
     rows:
       <<: *models

@@ -191,7 +191,7 @@ def _as_latex(table: pd.DataFrame, titles: Mapping[str, str], notes: Sequence[st
 
     lines: dict[object, dict[str, str]] = {}
     for row in table.itertuples():
-        first_cells = {"": str(row.label), "Seconds": _seconds(row.seconds)}  # type: ignore[arg-type]
+        first_cells = {"": str(row.label), "Seconds": _seconds(row.seconds)}
         escaped = {name: tables.escape_latex(text) for name, text in first_cells.items()}
         lines.setdefault(row.method, escaped)[titles[str(row.track)]] = cell(row)
     tabular = tables.latex_tabular(pd.DataFrame(lines.values()).fillna("--"), [""] * len(lines))
