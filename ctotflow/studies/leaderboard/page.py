@@ -30,9 +30,9 @@ LEGEND = (
 # The caveats that stand above the tables.
 CAVEATS = (
     "A method has an advantage on the tasks on which it was developed, and the tables count them. "
-    "A track has few tasks, so its intervals are rough and its test is weak. Seconds are the "
-    "median time of a fit on one core. The runs come from several machines, so compare times only "
-    "roughly."
+    "With only two or three tasks, a track's intervals are too narrow, and its test separates few "
+    "methods. Seconds are the median time of a fit on one core. The runs come from several "
+    "machines, so compare times only roughly."
 )
 # The text below the heading of the overall ranking.
 ABOUT_OVERALL = (

@@ -14,7 +14,7 @@ from ctotflow.studies.tasks import TRAINING
 # The lowest score, which a failed run gets too. Without a limit, one diverged run would decide a
 # method's mean, and failing outright would be better than finishing badly.
 WORST = -1.0
-# The highest score. A run can beat the positive control only by chance.
+# The highest score. Beating the positive control earns nothing, since it measures the noise.
 BEST = 1.0
 # The values of a run's ``status``.
 SCORED = "scored"
