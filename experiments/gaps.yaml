@@ -2,8 +2,9 @@ title: Non-contiguous intervals
 order: 300
 paper: Figure 18
 about: |
-  The middle third of the time span is not observed, and its points are drawn in grey. The table
-  gives the correlation of the labels of Step 1 with the true times, over five data seeds.
+  The middle third of the time span is not observed, and its points are drawn in grey. On Arch, a
+  few observed points lie in it. The table gives the correlation of the labels of Step 1 with the
+  true times, over five data seeds.
 views: [gallery, table]
 panel: labels
 measure: labels

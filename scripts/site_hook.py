@@ -14,6 +14,7 @@ PATTERNS = (
     "CITATION.cff",
     "docs/*",
     "configs/search_spaces.yaml",
+    "experiments/shared/leaderboard.yaml",
     "results/*.*",
     "results/[tf]*/*",
 )
