@@ -132,7 +132,7 @@ def test_planning_reads_our_configs_and_signatures_as_hydra_and_python_do(group)
         ("ctotflow ta", ["table"]),
         ("ctotflow table typh", ["typhoon"]),
         ("ctotflow fit a.csv --fat", ["--fates"]),
-        ("ctotflow run dataset=ar", ["dataset=arch"]),
+        ("ctotflow run dataset=ar", ["dataset=arch", "dataset=arch_uniform"]),
         ("ctotflow run model=mfm model.kap", ["model.kappa="]),
         ("ctotflow table scrna budget=p", ["budget=paper"]),
     ],
@@ -148,7 +148,10 @@ def test_bash_completes_run_py():
     COMP_LINE="python run.py dataset=ar" COMP_CWORD=2; hydra_bash_completion; echo $COMPREPLY"""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     place = {"cwd": Path(__file__).parents[1], "env": os.environ | {"PATH": path}}
-    assert subprocess.check_output(["bash", "-c", script], text=True, **place) == "dataset=arch\n"
+    assert (
+        subprocess.check_output(["bash", "-c", script], text=True, **place)
+        == "dataset=arch\ndataset=arch_uniform\n"
+    )
 
 
 @pytest.mark.slow
