@@ -148,10 +148,7 @@ def test_bash_completes_run_py():
     COMP_LINE="python run.py dataset=ar" COMP_CWORD=2; hydra_bash_completion; echo $COMPREPLY"""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     place = {"cwd": Path(__file__).parents[1], "env": os.environ | {"PATH": path}}
-    assert (
-        subprocess.check_output(["bash", "-c", script], text=True, **place)
-        == "dataset=arch\ndataset=arch_uniform\n"
-    )
+    assert subprocess.check_output(["bash", "-c", script], text=True, **place) == "dataset=arch\n"
 
 
 @pytest.mark.slow

@@ -152,6 +152,7 @@ def test_every_panel_of_the_dashboard_shows_what_is_logged(
     assert cli("run", "-m", *quick, "validation=0.2", "dataset=spiral,colonies") == 0
     assert cli("run", *quick, "dataset=emt", "dataset.leave_out=1") == 0
     assert cli("table", *(each.name for each in ours), "logger=wandb") == 0
+    assert cli("leaderboard", "--track", "pooled", "logger=wandb") == 0
     wandb.teardown()
     found = [record for path in tmp_path.rglob("*.wandb") for record in records(path)]
     items = [item for record in found for item in record.history.item]
@@ -165,7 +166,7 @@ def test_every_panel_of_the_dashboard_shows_what_is_logged(
     (view,) = server.views
     sections = json.loads(view["spec"])["section"]["panelBankConfig"]["sections"]
     panels = [panel["config"] for section in sections for panel in section["panels"]]
-    assert len(panels) == 14
+    assert len(panels) == 16
     for panel in panels:
         tables = re.findall(r'"type": "string", "val": "(\w+)"', json.dumps(panel))
         shown = panel.get("metrics") or panel.get("mediaKeys") or tables
