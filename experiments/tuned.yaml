@@ -23,6 +23,7 @@ rows:
   ot_cfm_tuned: {method: ot_cfm, group: tuned, set: tune=8}
   midpoint_tuned: {method: ot_cfm_midpoint, group: tuned, set: tune=8}
   gaussian_tuned: {method: gaussian_ot, group: tuned, set: tune=8}
+smoke: {set: tune=2}
 claims:
   - text: After equal tuning, CT-OT Flow has a lower W1 than OT-CFM.
     rows: [ctot_ode_tuned]

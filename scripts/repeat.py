@@ -33,7 +33,7 @@ SAMPLES = [
     Sample("typhoon", "ctot_auto_ode", "Typhoon", AUTO),
     Sample("synthetic", "mfm", "Arch", TRAINED),
     Sample("synthetic", "ctot_auto_ode", "Spiral", AUTO),
-    Sample("synthetic", "ctot_sde", "Arch", TRAINED),
+    Sample("synthetic", "ctot_sde", "Spiral", TRAINED),
     Sample("synthetic", "ctot_ode", "Spiral", TRAINED),
     Sample("scrna", "ot_cfm", "EB", TRAINED),
     Sample("auto_times", "ctot_auto_ode", "Y-shaped", EXACT),
