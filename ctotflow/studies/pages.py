@@ -84,9 +84,9 @@ def write_page(
             save_figure(figure, figures[-1], FIGURE_DPI, figure_format)
     parts += [f"![{experiment.title}]({path.name})" for path in figures]
 
+    replicates = collect.with_averages(experiment, runs)
     if "table" in experiment.views:
         shown = summary[summary["column"].isin(experiment.shown_columns)]
-        replicates = collect.with_averages(experiment, runs)
         parts.append(as_markdown(shown, experiment.digits, replicates).strip())
         if summary["published_mean"].notna().any():
             legend = "Mean ± std over seeds; published values are in parentheses."
@@ -99,7 +99,7 @@ def write_page(
         )
 
     parts += [*notes, *_notes_on_empty_cells(cells)]
-    parts += published_among_seeds(experiment, summary, collect.with_averages(experiment, runs))
+    parts += published_among_seeds(experiment, summary, replicates)
     parts += claims.claim_sections(experiment, summary)
     footer = [f"`make {name}`"] if experiment in shipped() else []
     footer += [f"[{file}]({file})" for file in files]
