@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from ctotflow.analyses.fates import fates
 from ctotflow.analyses.forecast import ForecastStart
 from ctotflow.analyses.population import population
+from ctotflow.analyses.prediction import Prediction, sample_paths
 from ctotflow.analyses.training_labels import landmark_labels
 from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
 from ctotflow.errors import InputError, warn_of
@@ -33,6 +34,8 @@ from ctotflow.utils.checks import MAX_SAMPLED_POINTS, as_numbers, check_whole
 MAX_SPANS_OUTSIDE = 100
 # At most this many paths are checked for states outside the training data.
 CHECKED_POINTS = 200
+# The most values in the samples of one prediction, which take 8 bytes each.
+MAX_PREDICTED_VALUES = 200_000_000
 
 
 class Flow(Model):
@@ -143,6 +146,67 @@ class Flow(Model):
         paths = points[:, None] + frame.vectors_to_user(states - x[:, None])
         paths[:, 0] = points
         return paths
+
+    def predict(
+        self,
+        x0: ArrayLike,
+        times: ArrayLike,
+        *,
+        start: ArrayLike | None = None,
+        samples: int = 200,
+        seed: int = 0,
+    ) -> Prediction:
+        """Predict where some individuals will be, with 90% intervals.
+
+        `simulate` gives each individual one path, on which it keeps its offset from the population.
+        The samples here also allow for what snapshots cannot tell: how fast an individual regresses
+        to the mean, which branch an undecided one takes, and the error of the fit. If the training
+        data had identities, those inform how fast. ``docs/predictions.md`` describes the method.
+
+        Args:
+            x0: The individuals' positions, shape (n, d), in the units of the training data. A
+                DataFrame's columns are matched by name.
+            times: The times to predict, shape (n_times,), in increasing or decreasing order.
+            start: The time at which the individuals are at ``x0``, as one number or shape (n,). The
+                default is ``times[0]``.
+            samples: The number of possible paths for each individual, at least 2.
+            seed: The seed of the samples.
+
+        Returns:
+            The ``mean``, and the ``lower`` and ``upper`` ends of each feature's 90% interval, each
+                of shape (n, n_times, d), and the ``samples``, shape (samples, n, n_times, d). If
+                the features were reduced to principal components, the intervals omit the variation
+                outside those components.
+
+        Raises:
+            InputError: If an argument is invalid, as for `simulate`, the samples would hold more
+                than 200 million values, or the model stores no training points.
+            NumericalError: If the simulation diverges.
+
+        Examples:
+            >>> prediction = flow.predict(data.points[0][:10], times=[3, 6, 9], samples=50)
+            >>> prediction.lower.shape, prediction.samples.shape
+            ((10, 3, 2), (50, 10, 3, 2))
+        """
+        points, frame = self.coordinates.prepare_points("x0", x0)
+        rng = _generator(seed)
+        output_times = self._check_output_times(times)
+        starts = self._check_point_times(output_times[0] if start is None else start, len(points))
+        check_whole("samples", samples, minimum=2)
+        if (size := int(samples) * points.size * len(output_times)) > MAX_PREDICTED_VALUES:
+            raise InputError(
+                f"The samples would hold {size:,} values, and the limit is "
+                f"{MAX_PREDICTED_VALUES:,}. Ask for fewer individuals, times or samples."
+            )
+
+        x = frame.to_model(points)
+        references = self._reference_points()
+        span = self.span[1] - self.span[0]
+        states = sample_paths(
+            self.dynamics, references, span, x, starts, output_times, samples, rng
+        )
+        self._check_states(states[0], output_times)
+        return Prediction.from_samples(points[:, None] + frame.vectors_to_user(states - x[:, None]))
 
     def velocity(self, x: ArrayLike, time: ArrayLike) -> Floats:
         """Evaluate the learned vector field.

@@ -83,6 +83,9 @@ class Snapshots:
             unknown.
         velocities: A measured velocity for each point, shape (n, d), with NaN where it is unknown.
             The unit is arbitrary, but must be the same for all points.
+        instants: Whether each snapshot was taken at the midpoint of its interval, and not over the
+            whole of it. ``known_times`` are then those midpoints, and `span` runs from the first
+            to the last.
 
     Raises:
         InputError: If there are fewer than two snapshots, their dimensions differ, the intervals
@@ -103,6 +106,7 @@ class Snapshots:
     known_times: Floats | None = None
     ids: np.ndarray | None = None
     velocities: Floats | None = None
+    instants: bool = False
 
     def __init__(
         self,
@@ -115,6 +119,7 @@ class Snapshots:
         known_times: ArrayLike | None = None,
         ids: ArrayLike | None = None,
         velocities: ArrayLike | None = None,
+        instants: bool = False,
     ) -> None:
         self.points = _check_points(points)
         self.intervals = check_intervals(intervals)
@@ -130,6 +135,9 @@ class Snapshots:
         self.growth_prior = None if growth_prior is None else _check_prior(growth_prior, self.sizes)
         if known_times is not None:
             self.known_times = check_known_times(known_times, self.intervals[self.membership])
+        if instants:
+            self.instants = True
+            self.known_times = _instant_times(self.intervals[self.membership], self.known_times)
         if ids is not None:
             self.ids = check_ids(ids, sum(self.sizes))
         if velocities is not None:
@@ -159,7 +167,9 @@ class Snapshots:
 
     @property
     def span(self) -> tuple[float, float]:
-        """The start of the first interval and the end of the last."""
+        """The start of the first interval and the end of the last, or the outermost instants."""
+        if self.instants:
+            return float(self.intervals[0].mean()), float(self.intervals[-1].mean())
         return float(self.intervals[0, 0]), float(self.intervals[-1, 1])
 
     @property
@@ -196,6 +206,13 @@ def with_time_unit(data: Snapshots, unit: float | None) -> Snapshots:
     """Return the snapshots with a clock whose unit lasts ``unit``. None keeps the usual clock."""
     changed = copy(data)
     changed._time_unit = unit  # noqa: SLF001
+    return changed
+
+
+def as_intervals(data: Snapshots) -> Snapshots:
+    """Return the snapshots with their whole intervals as the span, even if they are instants."""
+    changed = copy(data)
+    changed.instants = False
     return changed
 
 
@@ -242,6 +259,7 @@ def select_points(data: Snapshots, is_kept: np.ndarray) -> Snapshots:
         data.intervals,
         inverse_cdf=[partial(data.quantile_times, j) for j in range(len(data))],
         masses=data.masses,
+        instants=data.instants,
         **per_point_arguments(data, is_kept),
     )
     part.origin = data.origin and replace(data.origin, rows=data.origin.rows[is_kept])
@@ -315,6 +333,18 @@ def check_masses(masses: Any, sizes: Sequence[int], names: Sequence[str]) -> Flo
     for name, mass in zip(names, values, strict=True):
         check_positive(f"In masses, the value for {name}", mass)
     return np.array(values, dtype=np.float64)
+
+
+def _instant_times(bounds: Floats, known_times: Floats | None) -> Floats:
+    """Return the midpoint of each point's interval, and refuse a known time that contradicts it."""
+    midpoints = bounds.mean(axis=1)
+    slack = SLACK * np.diff(bounds)[:, 0]
+    if known_times is not None and (np.abs(known_times - midpoints) > slack).any():
+        raise InputError(
+            "With instants=True, every point was observed at the midpoint of its interval, but "
+            "known_times gives other times. Leave out one of the two."
+        )
+    return midpoints
 
 
 def _check_prior(prior: ArrayLike, sizes: Sequence[int]) -> Floats:

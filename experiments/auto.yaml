@@ -3,8 +3,8 @@ order: 1
 topic: Our model, ctot_auto
 about: |
   This table is not in the paper. One config serves every dataset, and each of five data seeds
-  generates or splits the data anew. The model was developed on these datasets and seeds, except that
-  it saw `arch_uniform` in place of Arch. The panels show the first seed.
+  generates or splits the data anew. The model was developed on these datasets and seeds. The
+  panels show the first seed.
 views: [table, gallery]
 metrics: [wasserstein]
 digits: 3

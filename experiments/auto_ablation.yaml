@@ -3,7 +3,8 @@ order: 6
 topic: Our model, ctot_auto
 about: |
   This table is not in the paper. Each row switches off or replaces one component of ctot_auto
-  (ODE), over three data seeds. All of these datasets were used in development.
+  (ODE), over three data seeds. The columns are datasets of the leaderboard, and all were used in
+  development. On the trifurcation, W1 compares rollouts of held-out points with the later snapshots.
 metrics: [wasserstein]
 digits: 3
 seeds: 3
@@ -11,8 +12,9 @@ vary: dataset.seed
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped
-  Uniform arch: dataset=arch_uniform
-  Left-out EB of 100 cells: dataset=eb5 dataset.leave_out=1 dataset.size=100
+  Arch: dataset=arch
+  Left-out semrau: dataset=semrau dataset.leave_out=4
+  Trifurcation: dataset=trifurcation
 rows:
   ctot_auto_ode: {}
   chain: {method: ctot_auto_ode, label: "the paper's Step 1", set: model.timing=chain}
@@ -21,6 +23,10 @@ rows:
   gaps: {method: ctot_auto_ode, label: no added uncertainty next to gaps, set: "model.without=[gaps]"}
   ends: {method: ctot_auto_ode, label: no correction of the outermost marginals, set: "model.without=[ends]"}
   bend: {method: ctot_auto_ode, label: straight paths, set: "model.without=[bend]"}
+  turns: {method: ctot_auto_ode, label: no turning with the mean, set: "model.without=[turns]"}
+  noise: {method: ctot_auto_ode, label: no noise from the spacing of the points, set: "model.without=[noise]"}
+  refinement: {method: ctot_auto_ode, label: no refinement on rollouts, set: "model.without=[refinement]"}
   restoring: {method: ctot_auto_ode, label: no restoring force, set: "model.without=[restoring]"}
   curve: {method: ctot_auto_ode, label: no principal curve, set: "model.without=[curve]"}
   unmixed: {method: ctot_auto_ode, label: a single time in each batch, set: model.mix_times=false}
+smoke: {set: dataset.size=40}

@@ -13,7 +13,7 @@ vary: dataset.seed
 columns:
   Spiral: dataset=spiral dataset.seed=20
   Y-shaped: dataset=y_shaped dataset.seed=20
-  Uniform arch: dataset=arch_uniform dataset.seed=20
+  Arch: dataset=arch dataset.seed=20
 rows:
   ctot_auto_ode: {set: model.steps=1, budget: paper}  # times need no trained network
 claims:

@@ -5,9 +5,7 @@ about: |
   We compute a PHATE embedding of the 2,750 embryoid-body (EB) cells that are published with their
   100 principal components, and z-score each coordinate. The paper embeds all cells, so its values
   are only roughly comparable. γ sets the width of the smoothing kernel of Step 2.
-  Our W1 is not taken at [the paper's times](../../docs/datasets.md#further-distances) here. In
-  [the table of single-cell data](scrna.md), those times lower the W1 of most methods on EB.
-metrics: [wasserstein]
+metrics: [wasserstein_paper]
 columns:
   d = 2: dataset=eb_phate dataset.dimension=2
   d = 4: dataset=eb_phate dataset.dimension=4

@@ -8,7 +8,7 @@ views: [curves]
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped
-  Uniform arch: dataset=arch_uniform
+  Arch: dataset=arch
 rows:
   ctot_ode: {}
   ctot_sde: {}
@@ -18,7 +18,7 @@ claims:
   - text: A large γ raises W1 (0.5 against 0.005).
     x: [0.5]
     above: {x: [0.005]}
-  - text: On Y-shaped and the uniform arch, a very small γ also raises W1 (0.00005 against 0.005).
-    columns: [Y-shaped, Uniform arch]
+  - text: On Y-shaped and Arch, a very small γ also raises W1 (0.00005 against 0.005).
+    columns: [Y-shaped, Arch]
     x: [5.0e-5]
     above: {x: [0.005]}

@@ -6,7 +6,7 @@ about: |
   earliest time labels. A method that infers no labels gets post-hoc labels from paths that start at
   the first snapshot, so no test point is used. The last two rows show the other two starting
   conditions for comparison.
-  W1 is our usual score. At the paper's times, the mean would also include the start, as one of 51.
+metrics: [dtw, wasserstein_paper]
 measure: estimated_start
 columns:
   Spiral: dataset=spiral

@@ -4,7 +4,7 @@ paper: Table 8
 about: |
   The models of the table `synthetic`, simulated from 500 points of the first snapshot. The last row
   starts from the true initial distribution, for comparison.
-  W1 is our usual score. At the paper's times, the mean would also include the start, as one of 51.
+metrics: [dtw, wasserstein_paper]
 measure: first_snapshot
 columns:
   Spiral: dataset=spiral

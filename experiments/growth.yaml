@@ -22,6 +22,11 @@ columns:
   mouse: dataset=mouse
 rows:
   growing_ode: {}
+  at_instants:
+    method: growing_ode
+    label: ctot_auto (ODE) with growth, at instants‖
+    set: model.known_times=oracle
+    note: ‖ This model is told that each snapshot was taken at its stated time, as `--instants` does.
   ctot_auto_ode: {label: ctot_auto (ODE) without growth}
   uot_cfm: {}
   wfr_fm:

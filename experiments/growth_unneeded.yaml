@@ -11,7 +11,7 @@ vary: dataset.seed
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped
-  Uniform arch: dataset=arch_uniform
+  Arch: dataset=arch
   Bifurcation: dataset=bifurcation
   EB: dataset=eb
   Typhoon: dataset=typhoon

@@ -18,6 +18,7 @@ averages:
   Mean: [berkeley, gait, digit, vowels, erk]
 rows:
   tracks: {method: ctot_auto_ode, label: With identities and times, set: dataset.track_share=0.1}
+  two: {method: ctot_auto_ode, label: With identities and times of only two, set: dataset.track_count=2}
   untimed:
     method: ctot_auto_ode
     label: With identities only
@@ -28,4 +29,5 @@ rows:
 claims:
   - {text: "With identities and times, the error averaged over the series is under 0.36.", rows: [tracks], columns: [Mean], below: {value: 0.36}}
   - {text: "On each series, giving identities and times lowers the error.", rows: [tracks], below: {rows: [ctot_auto_ode]}}
+  - {text: "Two tracks never raise the error by more than 5%.", rows: [two], below: {rows: [ctot_auto_ode], times: 1.05}}
 smoke: {set: dataset.size=15}

@@ -12,7 +12,7 @@ vary: dataset.seed
 columns:
   Spiral: dataset=spiral
   Y-shaped: dataset=y_shaped
-  Uniform arch: dataset=arch_uniform
+  Arch: dataset=arch
 rows:
   n50_k5:
     label: N = 50, K = 5

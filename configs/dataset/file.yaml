@@ -7,6 +7,7 @@ time: null
 end: ${default:ctotflow.reading.read.read}
 mapping: ${default:ctotflow.reading.read.read}
 bins: ${default:ctotflow.reading.read.read}
+instants: null  # true if each snapshot was taken at its stated time
 day_first: ${default:ctotflow.reading.read.read}
 features: ${default:ctotflow.reading.read.read}
 exclude: ${default:ctotflow.reading.read.read}
@@ -40,6 +41,7 @@ load:
   end: ${..end}
   mapping: ${..mapping}
   bins: ${..bins}
+  instants: ${..instants}
   day_first: ${..day_first}
   features: ${..features}
   exclude: ${..exclude}

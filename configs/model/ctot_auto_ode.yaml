@@ -12,7 +12,7 @@ autonomous: null  # true fits a time-independent field v(x), which can forecast;
 refits: ${oc.select:budget.refits,null}
 coupling: optimal
 mix_times: true  # each batch holds pairs from many times
-sigma: 0.125  # noise scale of the conditional path, as a fraction of the population's own spread
+sigma: 0.04  # path noise beyond what the data set, as a fraction of the population's own spread
 width: 64
 depth: 3
 steps: ${budget.steps}

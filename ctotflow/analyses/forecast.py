@@ -17,6 +17,7 @@ from ctotflow.model.autonomous import AutonomousField
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.model.parts import Model
+from ctotflow.snapshots import ROUNDING
 from ctotflow.utils.arrays import Floats
 
 # A forecast integrates at most this many points.
@@ -81,7 +82,8 @@ class ForecastStart:
         It is somewhat before ``time``, because ``time`` is a sample mean and the snapshot's nominal
         time may be slightly earlier.
         """
-        return self.time - (self.model.span[1] - self.time) / 2
+        first, last = self.model.span
+        return self.time - max((last - self.time) / 2, ROUNDING * (last - first))
 
     def forecast(self, times: Floats, seed: int) -> pd.DataFrame:
         """Build the table that `ctotflow.Flow.forecast` describes.

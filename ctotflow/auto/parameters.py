@@ -20,6 +20,7 @@ from ctotflow.step2_population.weights import WeightParameters
 from ctotflow.step3_field.autonomous.fit import AutonomousParameters
 from ctotflow.step3_field.batches import BatchParameters
 from ctotflow.step3_field.growth_rate import GrowthRateParameters
+from ctotflow.step3_field.refinement import RefinementParameters
 from ctotflow.utils.checks import check_choice
 
 T = TypeVar("T")
@@ -38,7 +39,10 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "gaps": {"timing.noise.gap_factor": 0, "timing.noise.sparse_gap_factor": 0},
     "ends": {"marginals.end_fraction": 0},
     "bend": {"marginals.axis.bend": False},
-    "restoring": {"batches.restoring.enabled": False},
+    "turns": {"batches.follow_turns": False},
+    "noise": {"batches.noise.bandwidth": 0},
+    "restoring": {"batches.noise.restores": False},
+    "refinement": {"refinement.max_steps": 0},
 }
 
 
@@ -63,6 +67,7 @@ class AutoParameters:
     batches: BatchParameters = BatchParameters()
     autonomous: AutonomousParameters = AutonomousParameters()
     growth_rate: GrowthRateParameters = GrowthRateParameters()
+    refinement: RefinementParameters = RefinementParameters()
     stability: StabilityParameters = StabilityParameters()
     diagnostics: DiagnosticParameters = DiagnosticParameters()
 

@@ -37,8 +37,13 @@ from ctotflow.step3_field.couplings import as_coupling
 from ctotflow.step3_field.flow_matching import RegressionSource, Training
 from ctotflow.step3_field.growth_rate import with_growth_rate
 from ctotflow.step3_field.method import FittedDynamics, divergence
+from ctotflow.step3_field.refinement import RefinementParameters, TimedPoints, refine
 from ctotflow.utils.diagnostics import merge_diagnostics
 from ctotflow.utils.knowledge import id_numbers
+
+# With uneven growth the marginals are too tight for a restoring force, their mean already follows a
+# curve, and rollouts match the snapshots only together with their masses.
+UNSUITED_TO_UNEVEN_GROWTH = ("restoring", "turns", "refinement")
 
 
 class GivenTimes(NamedTuple):
@@ -76,6 +81,8 @@ def fit_auto(
     with threadpool_limits(1):
         # Step 1: infer a distribution over time for each point.
         series, growth = prepare_with_growth(data, parameters.series, parameters.growth)
+        if series.lineages:
+            parameters = parameters.without(UNSUITED_TO_UNEVEN_GROWTH)
         if given:
             timing = given_timing(series, given.times, given.source, parameters.timing)
         else:
@@ -116,10 +123,10 @@ def fit_auto(
             training.path,
             parameters.batches,
             prior=prior,
-            has_ids=has_ids,
-            microcluster_spread=growth.coupling.spread if growth and growth.coupling else None,
         )
         fits = _flow_matching_fields(batches, series, timing, seeds, training)
+        points = _training_points(series, timing, has_ids=has_ids)
+        fits = _refined(fits, seeds, batches.source, points, parameters.refinement)
 
     # Add the growth rate, and diagnose each model.
     for seed, fit in zip(seeds, fits, strict=True):
@@ -165,11 +172,38 @@ def _flow_matching_fields(
     def as_model(field: Field) -> Model:
         return _model(Dynamics(field, series.clock), series, timing)
 
-    source = RegressionSource(
-        batches.sample, series.data.dimension, batches.path.diffusion, batches.restores
-    )
-    for field, losses in training.regress(source, seeds, as_model):
+    for field, losses in training.regress(batches.source, seeds, as_model):
         yield divergence(losses) or FittedDynamics(Dynamics(field, series.clock), losses, {})
+
+
+def _training_points(series: Series, timing: Timing, *, has_ids: bool) -> TimedPoints:
+    """Return the points that are not held out, each with one sample of its time."""
+    rows = ~series.is_held_out
+    ids = series.data.ids
+    return TimedPoints(
+        points=series.points[rows],
+        times=series.clock.to_model(timing.sampled_times[rows]),
+        stages=series.stages[rows],
+        ids=id_numbers(ids[rows]) if has_ids and ids is not None else np.full(rows.sum(), -1),
+        change=series.change_metric,
+    )
+
+
+def _refined(
+    fits: Iterator[FittedDynamics | NumericalError],
+    seeds: Sequence[int],
+    source: RegressionSource,
+    points: TimedPoints,
+    parameters: RefinementParameters,
+) -> Iterator[FittedDynamics | NumericalError]:
+    """Refine each seed's field on rollouts."""
+    for seed, fit in zip(seeds, fits, strict=True):
+        if isinstance(fit, NumericalError):
+            yield fit
+            continue
+        steps = len(fit.losses)
+        refined = refine(fit.dynamics, points, source, steps, seed, parameters)
+        yield fit._replace(dynamics=refined)
 
 
 def _autonomous_fields(

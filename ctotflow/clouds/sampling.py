@@ -42,6 +42,15 @@ def random_rows(membership: Ints, total: int, min_per_snapshot: int = MIN_PER_SN
     return shuffled[_first_rows(sizes, np.minimum(sizes, quota))]
 
 
+def canonical_order(points: Floats, membership: Ints) -> Ints:
+    """Sort the rows of each snapshot in a way that does not depend on their given order.
+
+    The key is the distance from the mean of all points, which no rotation or rescaling changes. A
+    sample that is drawn from rows in this order is the same for every shuffle of a file.
+    """
+    return np.lexsort([np.linalg.norm(points - points.mean(axis=0), axis=1), membership])
+
+
 def balanced_rows(labels: Ints, total: int) -> Ints:
     """Choose up to ``total`` random rows, equally many for each label in ``labels``.
 

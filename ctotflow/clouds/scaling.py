@@ -29,4 +29,7 @@ def scale_to_unit_size(data: Snapshots) -> tuple[Snapshots, Frame]:
     per_point = per_point_arguments(data)
     if data.velocities is not None:
         per_point["velocities"] = frame.vectors_to_model(data.velocities)
-    return Snapshots(points, data.intervals, masses=data.masses, **per_point), frame
+    scaled = Snapshots(
+        points, data.intervals, masses=data.masses, instants=data.instants, **per_point
+    )
+    return scaled, frame

@@ -194,6 +194,11 @@ def _add_input_options(parser: argparse.ArgumentParser) -> None:
         help="group a continuous time column into N snapshots of equal size",
     )
     add(
+        "--instants",
+        action="store_true",
+        help="each snapshot was taken at its stated time, and not over an interval around it",
+    )
+    add(
         "--day-first",
         action=argparse.BooleanOptionalAction,
         help="read the date 01/02/2024 as 1 February, or with --no-day-first as 2 January",

@@ -99,6 +99,7 @@ class GroundTruth:
             left-out snapshot is scored in the original unit.
         second_samples: A second, independent sample of each of the ``marginals``, if there is one.
             Its distance from the first shows how much of an error is sampling noise.
+        markers: The columns that mark the terminal cell types, if the dataset defines any.
     """
 
     marginals: Sequence[Floats]
@@ -114,6 +115,7 @@ class GroundTruth:
     future: Future | None = None
     unit: float = 1.0
     second_samples: Sequence[Floats] = ()
+    markers: Sequence[int] = ()
 
     @property
     def is_pooled(self) -> bool:

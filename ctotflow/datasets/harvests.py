@@ -59,6 +59,7 @@ class Series(NamedTuple):
         doses: The doses that can be chosen, if there are several. ``arrange`` then takes ``dose``.
         scores_raw: Whether models get the points divided by their mean standard deviation, while a
             left-out time point is scored in the original unit.
+        markers: The columns that mark the terminal cell types, if there are any.
     """
 
     files: list[DataFile]
@@ -66,6 +67,7 @@ class Series(NamedTuple):
     has_time_points: bool = True
     doses: tuple[float, ...] = ()
     scores_raw: bool = False
+    markers: tuple[int, ...] = ()
 
 
 def pinned_files(
@@ -152,7 +154,7 @@ def _scode_series(name: str, folder: str, column: int, checksums: dict[str, str]
     return Series(pinned_files(f"{SCODE}/{folder}", parse, checksums, f"{name}_"), arrange)
 
 
-def _boolode_series(name: str, folder: str, checksum: str) -> Series:
+def _boolode_series(name: str, folder: str, checksum: str, markers: tuple[int, ...]) -> Series:
     """Describe a simulation by BoolODE, whose column ``E<run>_<step>`` is a cell at that step."""
     files = pinned_files(
         f"{BOOLODE}/{folder}",
@@ -164,7 +166,7 @@ def _boolode_series(name: str, folder: str, checksum: str) -> Series:
     def arrange(genes: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
         return genes.T, [int(cell.partition("_")[2]) for cell in genes.columns]
 
-    return Series(files, arrange, has_time_points=False)
+    return Series(files, arrange, has_time_points=False, markers=markers)
 
 
 def _arrange_dusp1(cells: pd.DataFrame, dose: float) -> tuple[Any, Floats]:
@@ -315,11 +317,13 @@ SERIES = {
         "trifurcation",
         "Synthetic/dyn-TF/dyn-TF-1000-1",
         "c61378c9198e971b2ca70473f5eb5c8a4c3b86518f4ea4dd36bcf8f6755efdb1",
+        markers=(3, 4, 5),  # g4, g5 and g6
     ),
     "hsc": _boolode_series(
         "hsc",
         "Curated/HSC/HSC-1000-1",
         "5697eef9ffccf2946ba075cf06489e5c71d695adfb01a6fcee2b342ae7ee6820",
+        markers=(1, 2, 3, 7),  # EgrNab, Eklf, Fli1 and Gfi1
     ),
     "dusp1": Series(
         pinned_files(

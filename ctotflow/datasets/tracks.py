@@ -171,6 +171,7 @@ def tracked(
     seed: int,
     known_share: float | None = None,
     track_share: float | None = None,
+    track_count: int | None = None,
     tracks: str | None = None,
     dose: float | None = None,
 ) -> Benchmark:
@@ -186,6 +187,7 @@ def tracked(
         seed: The data seed, which selects the individuals and shuffles their points.
         known_share: Fraction of the training points whose true times the model is given.
         track_share: Fraction of the training individuals whose identities the model is given.
+        track_count: The number of those individuals, in place of ``track_share``.
         tracks: What is revealed about those individuals. ``timed``, the default, gives their
             identities and true times. ``untimed`` gives only their identities. ``shuffled`` assigns
             the identities to random points.
@@ -195,6 +197,7 @@ def tracked(
     check_size_and_seed(size, seed)
     check_fraction("test_share", test_share)
     check_fraction("track_share", track_share or 0)
+    check_whole("dataset.track_count", track_count or 0, minimum=0)
     check_choice("dataset.tracks", tracks or "timed", ("timed", "untimed", "shuffled"))
 
     study = TRACKED[name]
@@ -212,8 +215,8 @@ def tracked(
     known_times = reveal_times(times, known_share, seed)
     ids = None
     identified = training
-    if track_share:
-        n_identified = max(1, round(track_share * len(training)))
+    if track_share or track_count:
+        n_identified = track_count or max(1, round((track_share or 0) * len(training)))
         identified = training[:n_identified]
         is_identified = individuals < n_identified
         ids = np.where(is_identified, individuals, np.nan)

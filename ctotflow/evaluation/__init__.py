@@ -16,7 +16,9 @@ PROTOCOL_NAMES = (
     "held_out",
     "label_accuracy",
     "carried_spread",
+    "rollouts",
     "individual_paths",
+    "individual_predictions",
     "lineage",
     "forecast",
 )

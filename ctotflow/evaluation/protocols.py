@@ -13,8 +13,10 @@ from ctotflow.evaluation import PROTOCOL_NAMES, Metrics
 from ctotflow.evaluation.descent import lineage as lineage
 from ctotflow.evaluation.forecasts import forecast as forecast
 from ctotflow.evaluation.individuals import individual_paths as individual_paths
+from ctotflow.evaluation.individuals import individual_predictions as individual_predictions
 from ctotflow.evaluation.metrics import custom_scores, interval_scores, time_scores
 from ctotflow.evaluation.placement import snapshot_times
+from ctotflow.evaluation.rollouts import rollouts as rollouts
 from ctotflow.evaluation.scoring import (
     Simulation,
     score,

@@ -268,6 +268,7 @@ def _select_rows(data: Snapshots, rows: Mapping[int, Ints | slice]) -> Snapshots
         [data.points[j][selection] for j, selection in rows.items()],
         data.intervals[kept],
         masses=None if data.masses is None else data.masses[kept],
+        instants=data.instants,
         **per_point_arguments(data, pooled_rows),
     )
 

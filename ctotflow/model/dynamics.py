@@ -12,7 +12,7 @@ from torch import Tensor
 from ctotflow.errors import NumericalError
 from ctotflow.model.fields import Field, MeanField
 from ctotflow.model.growth import Growth
-from ctotflow.model.integrate import StepCallback, integrate, push, steps, velocities
+from ctotflow.model.integrate import LONGEST_STEP, StepCallback, integrate, push, steps, velocities
 from ctotflow.snapshots import Clock
 from ctotflow.transforms.units import EvenClock
 from ctotflow.utils.arrays import Floats, Ints
@@ -26,16 +26,19 @@ class Dynamics:
         field: The drift and noise, in the model's coordinates and time.
         clock: The map from the user's time to the model's.
         growth: The growth rate, or None if mass is conserved.
+        longest_step: The longest step of `paths`, in the model's time. It is not saved.
     """
 
     field: Field
     clock: Clock | EvenClock
     growth: Growth | None = None
+    longest_step: float = LONGEST_STEP
 
     def paths(self, x: Floats, times: Floats, rng: np.random.Generator) -> Floats:
         """Integrate (n, d) points from ``times[0]``, giving paths of shape (n, len(times), d)."""
         model_times = self.clock.to_model(times).tolist()
-        return _to_finite_array(integrate(self.field, self._tensor(x), model_times, rng))
+        states = integrate(self.field, self._tensor(x), model_times, rng, self.longest_step)
+        return _to_finite_array(states)
 
     def push(self, x: Floats, starts: Floats, ends: Floats, rng: np.random.Generator) -> Floats:
         """Integrate each of the (n, d) points from its own start time to its own end time."""

@@ -5,7 +5,8 @@ Points and times are in the model's units. `ctotflow.model.integrate` integrates
 
 from abc import ABC, abstractmethod
 from bisect import bisect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import torch
@@ -134,11 +135,20 @@ class MlpField(Field, kind="mlp"):
     def velocity(self, t: float, x: Tensor) -> Tensor:
         return self._outputs(t, x)[0]
 
-    def _outputs(self, t: float, x: Tensor) -> Tensor:
-        """Evaluate v, and g if there is one, giving shape (1, n, d) or (2, n, d)."""
-        inputs = nn.functional.pad(x, (0, 1), value=t)
+    def with_weights(self, weights: Tensor) -> Callable[[Tensor], Tensor]:
+        """Return the function that evaluates v, and g if there is one, with these weights.
+
+        It maps (n, d + 1) inputs, with time last, to shape (1, n, d) or (2, n, d).
+        """
         if self.architecture:
-            return self.architecture(self.weights, inputs)
-        parameters = self.mlp.unpack(self.weights)
-        outputs = forward(parameters, inputs.expand(len(self.weights), -1, -1), selu_)
-        return torch.cat(outputs.chunk(self.heads, dim=2))
+            return partial(self.architecture, weights)
+        parameters = self.mlp.unpack(weights)
+
+        def terms(inputs: Tensor) -> Tensor:
+            outputs = forward(parameters, inputs.expand(len(weights), -1, -1), selu_)
+            return torch.cat(outputs.chunk(self.heads, dim=2))
+
+        return terms
+
+    def _outputs(self, t: float, x: Tensor) -> Tensor:
+        return self.with_weights(self.weights)(nn.functional.pad(x, (0, 1), value=t))

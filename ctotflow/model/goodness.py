@@ -9,6 +9,8 @@ from scipy.special import softmax
 from ctotflow.clouds.energy import energy_distance, energy_noise
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.landmarks import Landmarks
+from ctotflow.transport.distances import wasserstein
+from ctotflow.utils.arrays import Floats
 
 # The most points of each snapshot that are compared.
 COMPARED_POINTS = 500
@@ -18,6 +20,23 @@ POOR_FIT = 0.5
 FAIR_FIT = 0.75
 # A fit is scored only if the change between snapshots exceeds this multiple of its sampling noise.
 MIN_CHANGE = 4
+# The number of random splits over which `error_over_floor` averages.
+SPLITS = 4
+
+
+def error_over_floor(predicted: Floats, observed: Floats, rng: np.random.Generator) -> float:
+    """Divide the W1 from a prediction to half of a sample by the W1 between the sample's halves.
+
+    All three parts have the same size, so the result is about 1 for a perfect prediction. Both
+    distances are averaged over `SPLITS` random splits.
+    """
+    size = min(len(predicted), len(observed) // 2)
+    error = floor = 0.0
+    for _ in range(SPLITS):
+        half, other_half = np.split(rng.permutation(observed)[: 2 * size], 2)
+        error += wasserstein(rng.permutation(predicted)[:size], half)
+        floor += wasserstein(other_half, half)
+    return error / max(floor, 1e-9)
 
 
 def goodness_of_fit(dynamics: Dynamics, sample: Landmarks) -> dict[str, Any]:

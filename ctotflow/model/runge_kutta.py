@@ -24,7 +24,7 @@ def runge_kutta_step(drift: Drift, t: float, x: Any, h: Any) -> Any:
     return x + h / 6 * (k1 + 2 * (k2 + k3) + k4)
 
 
-def midpoint_step(drift: Drift, t: float, x: Any, h: Any) -> Any:
+def midpoint_step(drift: Drift, t: Any, x: Any, h: Any) -> Any:
     """Take one second-order step, at half the cost of `runge_kutta_step`."""
     midpoint = x + h / 2 * drift(t, x)
     return x + h * drift(t + h / 2, midpoint)

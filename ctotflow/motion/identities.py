@@ -84,13 +84,16 @@ def motion_from_identities(
     pairs, weights, is_individual = map(np.concatenate, zip(*by_step, strict=True))
     is_tracked = is_individual & is_timed[pairs[:, 0]]
     kept = rng.permutation(len(pairs))[: parameters.max_pairs]
+    # The moves of one individual share its peculiarities, so m of them count as √m observations.
+    owners = ids[pairs[kept, 0]]
+    weights = weights[kept] / np.where(is_individual[kept], np.bincount(owners)[owners], 1) ** 0.5
     x, y = points[pairs[kept].T]
     start, end = times[pairs[kept].T]
     durations = end - start
 
     # Downweight short durations, over which the noise of a position outweighs the displacement.
     per_pair = parameters.observations_per_pair
-    counts = weights[kept] * (durations / np.median(durations)).clip(max=1) ** 2 / per_pair
+    counts = weights * (durations / np.median(durations)).clip(max=1) ** 2 / per_pair
     fractions = (np.arange(per_pair)[:, None] + rng.random(len(x))) / per_pair
     observations = VelocityObservations(
         points=np.concatenate(x + fractions[..., None] * (y - x)),

@@ -69,21 +69,28 @@ class VelocityPrior:
     Attributes:
         basis: The basis functions of position and time.
         weights: Their coefficients, shape (n_terms, d).
+        max_speed: The highest observed speed. Away from the observations the regression can give
+            any speed, so the prior is limited to this.
         residual_variance: That of the observed velocities, per coordinate and in user time.
         track_inputs: The observed positions of tracked individuals, with the time as a last column,
             shape (n_tracked, d + 1).
         track_velocities: Their velocities, shape (n_tracked, d).
+        track_count: The number of independent observations that these amount to.
     """
 
     basis: Basis
     weights: Floats
+    max_speed: float
     residual_variance: float
     track_inputs: Floats
     track_velocities: Floats
+    track_count: float
 
     def __call__(self, x: Floats, times: Floats) -> Floats:
         """Evaluate the prior at points of shape (n, d) and model times of shape (n,)."""
-        return self.basis(_inputs(x, times)) @ self.weights
+        velocities = self.basis(_inputs(x, times)) @ self.weights
+        speeds = np.linalg.norm(velocities, axis=1, keepdims=True)
+        return velocities * (self.max_speed / (speeds + 1e-12)).clip(max=1)
 
     def push_forward(self, x: Floats, start: float, end: float) -> Floats:
         """Integrate (n, d) points along the prior, from model time ``start`` to ``end``."""
@@ -112,9 +119,11 @@ def fit_velocity_prior(observations: VelocityObservations, series: Series) -> Ve
     return VelocityPrior(
         basis=basis,
         weights=weights.astype(np.float32),
+        max_speed=float(np.linalg.norm(velocities, axis=1).max()),
         residual_variance=variance * float(np.mean(rates**2)),
         track_inputs=np.c_[observations.points, times][observations.is_tracked],
         track_velocities=velocities[observations.is_tracked],
+        track_count=float(observations.counts[observations.is_tracked].sum()),
     )
 
 

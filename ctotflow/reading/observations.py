@@ -115,6 +115,7 @@ class Observations(Snapshots):
                 matrix, self.rows, membership, normalization, frame
             )
             notes += velocity_notes
+        known["instants"] = bool(options.instants)
         super().__init__(
             points, schedule.intervals, masses=parsed.masses, growth_prior=prior, **known
         )
@@ -155,17 +156,20 @@ class Observations(Snapshots):
         measure = f", in {self.parsed.schedule.measure}" if self.parsed.schedule.unit else ""
         width = max(map(len, self.labels))
         masses = [""] * len(self) if self.masses is None else [f", mass {m:g}" for m in self.masses]
-        snapshots = [
-            f"  {label:<{width}}  {start:.10g} to {end:.10g}  ({size:,} rows{mass})"
-            for label, (start, end), size, mass in zip(
-                self.labels, self.intervals, self.sizes, masses, strict=True
-            )
+        times = [
+            f"{(start + end) / 2:.10g}" if self.instants else f"{start:.10g} to {end:.10g}"
+            for start, end in self.intervals
         ]
+        snapshots = [
+            f"  {label:<{width}}  {time}  ({size:,} rows{mass})"
+            for label, time, size, mass in zip(self.labels, times, self.sizes, masses, strict=True)
+        ]
+        kind = "Instants" if self.instants else "Intervals"
         return "\n".join(
             [
                 features,
                 *self.parsed.notes,
-                f"Intervals of {self.parsed.time!r}{measure}:",
+                f"{kind} of {self.parsed.time!r}{measure}:",
                 *snapshots,
             ]
         )

@@ -82,6 +82,7 @@ class Options(Format):
     end: str | None = None
     mapping: Mapping[Any, Any] | None = None
     bins: int | None = None
+    instants: bool | None = False
     day_first: bool | None = None
     exclude: Sequence[str] | None = None
     only: Mapping[str, Any] | None = None
@@ -112,6 +113,15 @@ class Options(Format):
             check_positive("cofactor", self.cofactor)
         if not isinstance(self.downsample, bool | None):
             check_whole("downsample", self.downsample)
+
+        if not isinstance(self.instants, bool | np.bool_ | None):
+            raise InputError(f"instants must be true or false, not {self.instants!r}.")
+        for flag, value in (("--bins", self.bins), ("--known-time", self.known_time)):
+            if self.instants and value is not None:
+                raise InputError(
+                    f"--instants gives every row the stated time of its snapshot, and {flag} gives "
+                    "the rows of a snapshot different times. Leave out one of the two."
+                )
 
         for name, values in (("replicate", "labels"), ("known_time", "times"), ("id", "labels")):
             if not isinstance(getattr(self, name), str | None):
@@ -492,7 +502,7 @@ def _schedule_rows(
         mapping = {
             key: time for key, time in mapping.items() if normalize_name(key) not in left_out
         }
-    return build_schedule(labels, mapping, options.bins, options.day_first)
+    return build_schedule(labels, mapping, options.bins, options.day_first, bool(options.instants))
 
 
 def _file_times(names: list[str], mapping: Mapping[Any, Any]) -> dict[str, Any]:

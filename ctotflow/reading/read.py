@@ -15,6 +15,7 @@ def read(
     end: str | None = None,
     mapping: Mapping[Any, Any] | None = None,
     bins: int | None = None,
+    instants: bool = False,
     day_first: bool | None = None,
     features: Sequence[str] | None = None,
     exclude: Sequence[str] | None = None,
@@ -46,7 +47,7 @@ def read(
     Each row of the input is one observed point, such as a cell. Rows with the same time form one
     snapshot. A time can be a number, a label such as ``"8h"`` or ``"E8.5"``, a range such as
     ``"0-6"``, or a date. A single time becomes an interval centred on it, which reaches halfway to
-    the nearest other snapshot.
+    the nearest other snapshot, unless you set ``instants``.
 
     Args:
         source: An AnnData, a DataFrame, or the path of an h5ad, zarr, CSV, TSV, xlsx, Parquet,
@@ -59,6 +60,9 @@ def read(
         mapping: A time, or a ``(start, end)`` pair, for each label that does not state one, such as
             ``{"early": 0, "late": 2}``.
         bins: Number of snapshots, of about equal size, into which to group a continuous ``time``.
+        instants: Whether each snapshot was taken at its stated time, as when cells are fixed at
+            that moment. No times are then inferred, and a model runs from the first time to the
+            last.
         day_first: Whether the day precedes the month, so that 01/02/2024 is in February. It is
             needed only if the dates can be read both ways.
         features: Names of the columns or genes to use. A ``*`` matches any text. The default is an

@@ -63,6 +63,7 @@ def build_schedule(
     mapping: Mapping[Any, Any] | None,
     bins: int | None,
     day_first: bool | None,
+    instants: bool = False,
 ) -> Schedule:
     """Group rows into snapshots by their time labels.
 
@@ -71,6 +72,7 @@ def build_schedule(
         mapping: Times or intervals that the user gave for some labels.
         bins: Number of quantile bins for a continuous time, or None for one snapshot per time.
         day_first: Whether the day precedes the month in dates, or None to infer it.
+        instants: Whether every time must be a single one, and not a range.
     """
     starts = columns[0]
     texts = list(map(time_texts, columns))
@@ -106,6 +108,13 @@ def build_schedule(
             f"The column {starts.name!r} looks continuous: it has {len(spans):,} different values "
             f"in {len(row_spans):,} rows. Name the column of snapshots, or group this one with "
             "--bins 5."
+        )
+
+    ranges = [name for name, (start, end) in zip(names, spans, strict=True) if start != end]
+    if instants and ranges:
+        raise InputError(
+            f"--instants needs a single time for each snapshot, but {ranges[0]!r} is a range. "
+            "Leave out --instants, or give that label one time with --map."
         )
 
     notes = list(_single_row_warnings(names, sizes))

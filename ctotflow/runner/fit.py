@@ -24,7 +24,7 @@ from ctotflow.flow import Flow, assemble
 from ctotflow.model.parts import Model
 from ctotflow.runner.config import as_dict, build, compose, options
 from ctotflow.runner.wiring import NOT_SETTINGS, wired_copy
-from ctotflow.snapshots import Snapshots, check_snapshots, per_point_arguments
+from ctotflow.snapshots import Snapshots, as_intervals, check_snapshots, per_point_arguments
 from ctotflow.step3_field.custom_loss import name_of
 from ctotflow.step3_field.method import UsesTrainer
 from ctotflow.step3_field.setup import Setup
@@ -242,6 +242,10 @@ def _fit_method(
         (data, Frame.identity()) if needs_adapter(method) else scale_to_unit_size(data)
     )
 
+    is_ctot_auto = not needs_adapter(method) and "autonomous" in settings  # Only it has this key.
+    if not is_ctot_auto:
+        scaled = as_intervals(scaled)
+
     def as_flow(model: Model, seed: int) -> Flow:
         return assemble(model, data, scaling, {**settings, "seed": int(seed)})
 
@@ -258,7 +262,6 @@ def _fit_method(
         _refuse_trainer(setup, name)
         outcomes = fit_user_method(new_method, settings["method"]["_target_"], data, seeds)
     else:
-        is_ctot_auto = "autonomous" in settings  # Only its configs have this key.
         if not is_ctot_auto:
             warn_of(_unused_data_warnings(data, name))
         if isinstance(method, UsesTrainer):
@@ -273,7 +276,10 @@ def _fit_method(
 
 def _unused_data_warnings(data: Snapshots, model: str) -> Iterator[str]:
     """Yield a warning if the data hold known times, identities or velocities."""
-    if names := [name for name in per_point_arguments(data) if name != "growth_prior"]:
+    names = [name for name in per_point_arguments(data) if name != "growth_prior"]
+    if data.instants:
+        names[names.index("known_times")] = "instants"
+    if names:
         yield f"{model} does not use the data's {' and '.join(names)}. The ctot_auto models do."
 
 

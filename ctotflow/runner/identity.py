@@ -21,7 +21,7 @@ from ctotflow.runner.wiring import import_target
 # that its stored runs are repeated. A component is a class or function that configs name,
 # ``training`` for the code that all trained models share, or ``scoring`` for the metrics. Unlisted
 # components are at revision 1. `make repeat` detects a forgotten increase.
-REVISIONS: dict[str, int] = {"AutoFlow": 5, "read_options": 2}
+REVISIONS: dict[str, int] = {"AutoFlow": 6, "read_options": 2}
 # A dataset that is read with any of these options also depends on the component ``read_options``.
 READ_OPTIONS = ("known_time", "id", "velocity")
 # The key, among the revisions, of the hash of the user's source code.

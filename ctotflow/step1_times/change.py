@@ -29,7 +29,10 @@ class ChangeParameters:
             moments need many points.
         max_components: Only this many principal components are used, since the cost is cubic in
             the dimension.
-        permutations: The number of label permutations that estimate the null distribution.
+        permutations: The least and the most label permutations that estimate the null
+            distribution.
+        permuted_points: Within those limits, the permutations hold this many points in all. The
+            null distribution matters most in a small sample, where it is also cheapest.
         null_margin: This multiple of the mean largest eigenvalue under permutation is subtracted
             from each eigenvalue.
         half_eigenvalue: The eigenvalue at which a direction keeps half of its variance.
@@ -41,7 +44,8 @@ class ChangeParameters:
 
     max_slices: int = 8
     max_components: int = 100
-    permutations: int = 8
+    permutations: tuple[int, int] = (8, 64)
+    permuted_points: int = 80_000
     null_margin: float = 2
     half_eigenvalue: float = 0.05
     ridge: float = 0.03
@@ -94,9 +98,8 @@ def changing_part(points: Floats, membership: Ints, parameters: ChangeParameters
 
     slices = merge_snapshots(membership, parameters.max_slices)
     rng = np.random.default_rng(SHUFFLE_SEED)
-    null = np.array(
-        [_moments(white, rng.permutation(slices)) for _ in range(parameters.permutations)]
-    )
+    count = np.clip(parameters.permuted_points // len(points), *parameters.permutations)
+    null = np.array([_moments(white, rng.permutation(slices)) for _ in range(count)])
     null_mean = null.mean(axis=0)
     eigenvalues, directions = np.linalg.eigh(_moments(white, slices) - null_mean)
     eigenvalues -= parameters.null_margin * np.linalg.eigvalsh(null - null_mean)[:, -1].mean()

@@ -20,7 +20,7 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
 from ctotflow.clouds import neighbours
-from ctotflow.clouds.sampling import merge_snapshots, random_rows
+from ctotflow.clouds.sampling import canonical_order, merge_snapshots, random_rows
 from ctotflow.utils.arrays import Floats, Ints
 
 # Tests whether a density valley separates two sets of microclusters, given as boolean masks. If the
@@ -91,8 +91,10 @@ def persistent_clusters(points: Floats, membership: Ints, parameters: ClusterPar
     Returns:
         The persistent cluster of each point, shape (n,). All are 0 unless there are several.
     """
-    micro = find_microclusters(points, membership, parameters)
-    return merge_microclusters(micro, parameters, must_persist=True)[micro.labels]
+    order = canonical_order(points, membership)
+    micro = find_microclusters(points[order], membership[order], parameters)
+    clusters = merge_microclusters(micro, parameters, must_persist=True)[micro.labels]
+    return clusters[order.argsort()]
 
 
 def find_microclusters(

@@ -18,7 +18,14 @@ import numpy as np
 
 from ctotflow.clouds.neighbours import NEIGHBOURS
 from ctotflow.clouds.outliers import check_no_fill_value
-from ctotflow.clouds.sampling import FITTED_POINTS, held_out, means_by, merge_snapshots, random_rows
+from ctotflow.clouds.sampling import (
+    FITTED_POINTS,
+    canonical_order,
+    held_out,
+    means_by,
+    merge_snapshots,
+    random_rows,
+)
 from ctotflow.snapshots import Snapshots, mean_times
 from ctotflow.step1_times.bins import BinParameters, TimeBins, time_bins
 from ctotflow.step1_times.change import ChangeParameters, changing_first
@@ -149,7 +156,8 @@ def prepare_series(data: Snapshots, parameters: SeriesParameters) -> Series:
     pooled = data.pooled
     check_no_fill_value(pooled, membership)
 
-    sample = random_rows(membership, FITTED_POINTS)
+    order = canonical_order(pooled, membership)
+    sample = order[random_rows(membership, FITTED_POINTS)]
     stages = merge_snapshots(membership, parameters.max_stages)
     frame, change = changing_first(pooled[sample], membership[sample], parameters.change)
     clock = EvenClock.from_intervals(data.intervals)
@@ -160,7 +168,7 @@ def prepare_series(data: Snapshots, parameters: SeriesParameters) -> Series:
         membership=membership,
         stages=stages,
         sample=sample,
-        graph_sample=random_rows(membership, parameters.graph_points, NEIGHBOURS),
+        graph_sample=order[random_rows(membership, parameters.graph_points, NEIGHBOURS)],
         is_held_out=held_out(stages),
         frame=frame,
         change=change,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, CubicSpline, make_interp_spline
+from scipy.interpolate import BSpline, CubicHermiteSpline, CubicSpline, make_interp_spline
 
 from ctotflow.clouds.sampling import systematic_resample
 from ctotflow.motion.prior import VelocityPrior
@@ -59,6 +59,8 @@ class ClusterMarginals:
         fractions: The fraction of the way from the first point to the second, shape (n_bins,).
         shifts: A vector that is added to all rows of each bin, shape (n_bins, d + 1). It moves the
             marginals near the ends of the span, and bends the interpolation across a gap.
+        mean_line: The mean in axis coordinates, as a function of model time. It is linear between
+            the mean times of the stages.
     """
 
     axis: CubicSpline
@@ -66,6 +68,7 @@ class ClusterMarginals:
     endpoints: Ints
     fractions: Floats
     shifts: Floats
+    mean_line: BSpline
 
     @property
     def n_rows(self) -> int:
@@ -130,6 +133,34 @@ class Marginals:
         """Convert velocities at ``points`` likewise: offset′ + c′(position)·position′."""
         tangents = self._axis_at(points, labels, derivative=1)
         return velocities[:, :-1] + tangents * velocities[:, -1:]
+
+    def detours(
+        self, starts: Floats, durations: Floats, times: Floats, labels: Ints
+    ) -> tuple[Floats, Floats]:
+        """Compare each cluster's mean line with its chord over a time lag.
+
+        A straight path between two marginals would cut any corner of the mean that lies between
+        them. Adding the difference makes the path turn that corner.
+
+        Args:
+            starts: The start of each lag in model time, shape (n,).
+            durations: The length of each lag, shape (n,).
+            times: A time within each lag, shape (n,).
+            labels: The cluster of each lag, shape (n,).
+
+        Returns:
+            The mean line minus the chord at ``times``, and the derivative of that difference. Both
+            are in axis coordinates, shape (n, d + 1).
+        """
+        detours, slopes = np.empty((2, len(times), self.clusters[0].points.shape[1]))
+        for label, cluster in enumerate(self.clusters):
+            rows = labels == label
+            line = cluster.mean_line
+            first = line(starts[rows])
+            chord = (line(starts[rows] + durations[rows]) - first) / durations[rows, None]
+            detours[rows] = line(times[rows]) - first - chord * (times - starts)[rows, None]
+            slopes[rows] = line(times[rows], 1) - chord
+        return detours, slopes
 
     def displaced(self, points: Floats, displacements: Floats, labels: Ints) -> Floats:
         """Move points by small vectors.
@@ -231,7 +262,9 @@ def _cluster_marginals(
         cubic = CubicHermiteSpline(times[knots], knot_means, slopes)
         blend = (8 * fractions * (1 - fractions)).clip(max=1)
         shifts += blend[:, None] * (cubic(times) - mean_line(times))
-    return ClusterMarginals(axis, points, endpoints, fractions, shifts)
+    knots = np.union1d(knots, observed[[0, -1]]) if len(knots) < 2 else knots
+    stage_line = make_interp_spline(times[knots], mean_line(times[knots]), k=min(1, len(knots) - 1))
+    return ClusterMarginals(axis, points, endpoints, fractions, shifts, stage_line)
 
 
 def _bridge_gaps(

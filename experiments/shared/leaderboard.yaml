@@ -42,7 +42,10 @@ tracks:
     metrics: [energy]
     columns:
       eb5: dataset=eb5 dataset.leave_out=2
+      emt: dataset=emt dataset.leave_out=1
+      semrau: dataset=semrau dataset.leave_out=4
       cite50: dataset=cite50 dataset.leave_out=1
+      dusp1: dataset=dusp1 dataset.leave_out=3
     rows:
       <<: *models
       straight_lines: {label: Straight-line OT interpolation, measure: straight_lines}
@@ -56,9 +59,25 @@ tracks:
     measure: individual_paths
     metrics: [path_error]
     controls: [1, 0]
-    columns:
+    columns: &tracked
       berkeley: dataset=berkeley
       gait: dataset=gait
+      digit: dataset=digit
+      vowels: dataset=vowels
+      erk: dataset=erk
+      nfkb: dataset=nfkb
+    rows: *models
+
+  predictions:
+    title: Predictions for individuals
+    about: |
+      The tasks are those of the track for individuals' paths, but each model gives a distribution
+      of paths through `Flow.predict`. The error is the energy score, which is proper: it is lowest
+      for the true distribution. The controls are the same as in that track.
+    measure: individual_predictions
+    metrics: [energy_score]
+    controls: [1, 0]
+    columns: *tracked
     rows: *models
 
   times:
@@ -97,12 +116,13 @@ tracks:
     title: Growth
     about: |
       The first time point is pushed forward, with a mass on each path, and the error is the W1 of
-      the weighted sample. A middle time point is left out and predicted. A model without growth
-      keeps equal masses.
+      the weighted sample. In gene and mouse, a middle time point is left out and predicted. The
+      simulated colonies are scored on new samples. A model without growth keeps equal masses.
     metrics: [wasserstein]
     columns:
       gene: dataset=gene dataset.leave_out=2
       mouse: dataset=mouse dataset.leave_out=1
+      colonies: dataset=colonies
     rows:
       <<: *models
       growing_ode: {}
@@ -117,6 +137,8 @@ tracks:
     metrics: [energy_share]
     columns:
       Lotka–Volterra: dataset=lotka_volterra
+      Repressilator: dataset=repressilator
+      emt: dataset=emt dataset.leave_out=3
       hayashi: dataset=hayashi dataset.leave_out=4
     rows:
       <<: *models
@@ -128,7 +150,7 @@ developed_on:
   ctot_auto_ode: &auto [
     spiral, y_shaped, arch, bifurcation, eb, typhoon, eb5, emt, semrau, berkeley, gait, digit,
     vowels, erk, hayashi, treutlein, chu, scgem, windram, gene, mouse, colonies, lotka_volterra,
-    repressilator,
+    repressilator, cite50, dusp1, nfkb, trifurcation, hsc,
   ]
   ctot_auto_sde: *auto
   growing_ode: *auto

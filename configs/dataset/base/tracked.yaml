@@ -5,6 +5,7 @@ size: null  # maximum number of training individuals
 seed: 0  # seeds the choice of individuals and the shuffling of their points
 known_share: null  # fraction of the points whose true times are given to the model
 track_share: null  # fraction of the individuals whose identities and true times are given to the model
+track_count: null  # the number of those individuals, in place of track_share
 tracks: null  # untimed gives identities without times; shuffled assigns identities to the wrong points
 load:
   _target_: ctotflow.datasets.tracked
@@ -15,4 +16,5 @@ load:
   seed: ${..seed}
   known_share: ${..known_share}
   track_share: ${..track_share}
+  track_count: ${..track_count}
   tracks: ${..tracks}

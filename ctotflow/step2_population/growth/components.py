@@ -8,6 +8,7 @@ separate. A cluster that appears or vanishes is then linked to its likely source
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from scipy.spatial.distance import cdist
 from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
 from ctotflow.step1_times.clusters import (
     ClusterParameters,
+    Microclusters,
     find_microclusters,
     merge_microclusters,
 )
@@ -83,6 +85,22 @@ class SnapshotPair:
         return int(self.components.max()) + 1
 
 
+class SeparateClusters(NamedTuple):
+    """The result of `separate_clusters`.
+
+    Attributes:
+        micro: The k microclusters.
+        centres: Their means, shape (k, d).
+        clusters: The cluster of each microcluster, shape (k,).
+        spread: The standard deviation of a coordinate within a microcluster.
+    """
+
+    micro: Microclusters
+    centres: Floats
+    clusters: Ints
+    spread: float
+
+
 def snapshot_pairs(
     points: Floats, stages: Ints, parameters: ComponentParameters
 ) -> list[SnapshotPair]:
@@ -105,9 +123,21 @@ def _snapshot_pair(
     """Cluster two snapshots jointly. ``is_first`` says whether ``before`` starts the series."""
     points = np.r_[before, after]
     side = np.repeat([0, 1], [len(before), len(after)])
-    micro = find_microclusters(points, side, parameters.clusters)
+    micro, centres, clusters, spread = separate_clusters(points, side, parameters)
+    proportions = micro.counts / micro.counts.sum(axis=0)
+    max_move = parameters.max_first_move if is_first else parameters.max_move
+    components, is_ambiguous = _link_clusters(clusters, centres, proportions, max_move, parameters)
+    earlier, later = np.split(micro.labels, [len(before)])
+    return SnapshotPair(earlier, later, centres, components[clusters], spread, is_ambiguous)
+
+
+def separate_clusters(
+    points: Floats, membership: Ints, parameters: ComponentParameters
+) -> SeparateClusters:
+    """Divide (n, d) points, from the snapshots ``membership``, at the valleys of their density."""
+    micro = find_microclusters(points, membership, parameters.clusters)
     centres = pd.DataFrame(points).groupby(micro.labels).mean().to_numpy()
-    rows = random_rows(side, FITTED_POINTS)
+    rows = random_rows(membership, FITTED_POINTS)
     sample, labels = points[rows], micro.labels[rows]
 
     def is_valley(first: np.ndarray, second: np.ndarray, must_be_significant: bool) -> bool:
@@ -117,12 +147,7 @@ def _snapshot_pair(
     clusters = merge_microclusters(
         micro, parameters.clusters, must_persist=False, is_valley=is_valley
     )
-    proportions = micro.counts / micro.counts.sum(axis=0)
-    max_move = parameters.max_first_move if is_first else parameters.max_move
-    components, is_ambiguous = _link_clusters(clusters, centres, proportions, max_move, parameters)
-    earlier, later = np.split(micro.labels, [len(before)])
-    spread = float(np.std(sample - centres[labels]))
-    return SnapshotPair(earlier, later, centres, components[clusters], spread, is_ambiguous)
+    return SeparateClusters(micro, centres, clusters, float(np.std(sample - centres[labels])))
 
 
 def _is_valley(
