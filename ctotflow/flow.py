@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from ctotflow.analyses.fates import fates
 from ctotflow.analyses.forecast import ForecastStart
 from ctotflow.analyses.population import population
-from ctotflow.analyses.prediction import Prediction, sample_paths
+from ctotflow.analyses.prediction import PathSampler, Prediction
 from ctotflow.analyses.training_labels import landmark_labels
 from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
 from ctotflow.errors import InputError, warn_of
@@ -64,10 +65,12 @@ class Flow(Model):
             expected at its time. The median is 1. ``ctot_auto`` models have it.
         growth_rate: For a fit with growth, the value of `growth` at each training point and its
             time. Otherwise it is None.
-        diagnostics: A dictionary of checks on the fit. ``goodness_of_fit`` is the fraction of the
-            change between snapshots that the paths explain. ``path_doubt`` is the path instability
-            under subsampling, as a fraction of the path length. ``warnings`` lists the warnings of
-            the fit. The keys that are present depend on the model.
+        diagnostics: A dictionary of checks on the fit. ``rollout_error`` is the distance of paths
+            from the first snapshot to the later snapshots, where 1 is the sampling floor.
+            ``goodness_of_fit`` is the fraction of the change between snapshots that the paths
+            explain. ``path_doubt`` is the path instability under subsampling, as a fraction of the
+            path length. ``warnings`` lists the warnings of the fit. The keys that are present
+            depend on the model.
 
     Examples:
         >>> flow.span
@@ -200,11 +203,9 @@ class Flow(Model):
             )
 
         x = frame.to_model(points)
-        references = self._reference_points()
-        span = self.span[1] - self.span[0]
-        states = sample_paths(
-            self.dynamics, references, span, x, starts, output_times, samples, rng
-        )
+        sampler = PathSampler.from_model(self, self._reference_points())
+        with threadpool_limits(1):  # The matrices are small.
+            states = sampler.sample(x, starts, output_times, samples, rng)
         self._check_states(states[0], output_times)
         return Prediction.from_samples(points[:, None] + frame.vectors_to_user(states - x[:, None]))
 

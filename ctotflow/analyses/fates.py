@@ -21,6 +21,7 @@ from pandas.api.typing import DataFrameGroupBy
 from tqdm import tqdm
 
 from ctotflow.analyses.clones import update_with_clones
+from ctotflow.analyses.commitment import shrink_undecided, within_fate_covariance
 from ctotflow.analyses.stages import TINY, Stage, split_into_stages
 from ctotflow.analyses.succession import TransitionCosts
 from ctotflow.analyses.unlabelled import with_unlabelled
@@ -87,12 +88,15 @@ def fates(
 
     # Propagate the probabilities backwards from the last stage.
     probabilities = [final_labels]
+    within_fate = within_fate_covariance(landmarks, labels, stages[-1])
     known_fates = np.zeros_like(labels)
     for k in reversed(range(len(arrivals))):
         rows = stages[k].rows
         following = stages[k + 1]
         later = probabilities[0]
         current = following.average(later, arrivals[k], partial(costs, rows))
+        types = type_costs.types[rows]
+        current = shrink_undecided(current, landmarks.points[rows], stages[k], types, within_fate)
         if landmarks.ids is not None:
             known_fates[following.rows[following.on_time]] = later[following.on_time]
             current = update_with_clones(current, rows, landmarks, labels, known_fates)

@@ -14,16 +14,16 @@ flow under other assumptions, all of which give the same snapshots:
 - In half of the samples, the population widens by chance, and not because offsets grow. Along each
   direction in which the flow widens a cluster, r is then lowered so that offsets keep their size.
 
-The error of the fit is added to each sample, as a fixed fraction of a random offset.
+The error of the fit is added to each sample, as a Gaussian offset. Its covariance is that of the
+observed points of the cluster, and its size grows with the model's rollout error.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ctotflow.analyses.persistence import TIME_CONSTANTS, time_constant_weights
 from ctotflow.analyses.population import population
@@ -32,6 +32,7 @@ from ctotflow.clouds.sampling import systematic_resample
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.integrate import LONGEST_STEP
 from ctotflow.model.landmarks import Landmarks
+from ctotflow.model.parts import Model
 from ctotflow.step2_population.growth.components import ComponentParameters, separate_clusters
 from ctotflow.utils.arrays import Floats, Ints
 
@@ -39,7 +40,7 @@ from ctotflow.utils.arrays import Floats, Ints
 RENEWALS = 16
 # The number of points that represent the population at each of those times.
 POPULATION_SIZE = 400
-# The error of the fit, as a fraction of the population's spread.
+# The error of a fit whose rollout error is 1, as a fraction of the population's spread.
 FIT_ERROR = 0.5
 # That error builds up over this fraction of the span, since the start is known exactly.
 FIT_ERROR_TIME = 0.1
@@ -85,51 +86,102 @@ class _Assumptions(NamedTuple):
     widens_by_chance: np.ndarray
 
 
-def sample_paths(
-    dynamics: Dynamics,
-    landmarks: Landmarks,
-    span: float,
-    x: Floats,
-    starts: Floats,
-    times: Floats,
-    n_samples: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """Sample possible paths of some individuals.
+@dataclass(frozen=True, eq=False)
+class PathSampler:
+    """Samples possible paths of individuals. Points are in the model's coordinates.
 
-    Args:
+    Attributes:
         dynamics: The fitted dynamics.
         landmarks: The reference points.
         span: The length of the model's span, in the user's unit of time.
-        x: The individuals' positions in the model's coordinates, shape (n, d).
-        starts: The times of those positions, shape (n,).
-        times: The times to predict, shape (n_times,). They may be before or after the starts.
-        n_samples: The number of paths for each individual.
-        rng: The source of all randomness.
-
-    Returns:
-        Paths in the model's coordinates, shape (n_samples, n, n_times, d).
+        fit_error: The error of the fit, as a fraction of the population's spread.
     """
-    weights = time_constant_weights(dynamics, landmarks, span, rng)
-    time_constants = span * TIME_CONSTANTS[systematic_resample(weights, n_samples)]
-    by_sample = time_constants, np.arange(n_samples) % 2 == 1
-    assumptions = _Assumptions(*(each.repeat(len(x)) for each in by_sample))
-    if isinstance(dynamics, Dynamics):  # A user's own model integrates as it likes.
-        dynamics = replace(dynamics, longest_step=STEP_FACTOR * LONGEST_STEP)
 
-    points = np.tile(x, (n_samples, 1))
-    starts = np.tile(starts, n_samples)
-    paths = np.repeat(points[:, None], len(times), axis=1)
-    for direction in (1, -1):
-        is_ahead = direction * (times - starts[:, None]) > 0
-        if is_ahead.any():
-            grid = _grid(starts, times, span, direction)
-            with threadpool_limits(1):
-                states = _follow(dynamics, landmarks, span, points, starts, grid, assumptions, rng)
-                for time, state in zip(grid, states, strict=True):
-                    for index in np.flatnonzero(times == time):
-                        paths[is_ahead[:, index], index] = state[is_ahead[:, index]]
-    return paths.reshape(n_samples, len(x), len(times), -1)
+    dynamics: Dynamics
+    landmarks: Landmarks
+    span: float
+    fit_error: float
+
+    @classmethod
+    def from_model(cls, model: Model, landmarks: Landmarks) -> "PathSampler":
+        """Make the sampler of a model, given its reference points."""
+        dynamics = model.dynamics
+        if isinstance(dynamics, Dynamics):  # A user's own model integrates as it likes.
+            dynamics = replace(dynamics, longest_step=STEP_FACTOR * LONGEST_STEP)
+        rollout_error = max(model.diagnostics.get("rollout_error") or 1, 1)
+        return cls(dynamics, landmarks, model.span[1] - model.span[0], FIT_ERROR * rollout_error)
+
+    def sample(
+        self, x: Floats, starts: Floats, times: Floats, n_samples: int, rng: np.random.Generator
+    ) -> Floats:
+        """Sample paths of shape (n_samples, n, n_times, d).
+
+        Args:
+            x: The individuals' positions, shape (n, d).
+            starts: The times of those positions, shape (n,).
+            times: The times to predict, shape (n_times,). They may be before or after the starts.
+            n_samples: The number of paths for each individual.
+            rng: The source of all randomness.
+        """
+        weights = time_constant_weights(self.dynamics, self.landmarks, self.span, rng)
+        time_constants = self.span * TIME_CONSTANTS[systematic_resample(weights, n_samples)]
+        widens_by_chance = np.arange(n_samples) % 2 == 1
+        assumptions = _Assumptions(time_constants.repeat(len(x)), widens_by_chance.repeat(len(x)))
+
+        points = np.tile(x, (n_samples, 1))
+        starts = np.tile(starts, n_samples)
+        paths = np.repeat(points[:, None], len(times), axis=1)
+        for direction in (1, -1):
+            is_ahead = direction * (times - starts[:, None]) > 0
+            grid = _grid(starts, times, self.span, direction)
+            states = self._follow(points, starts, grid, assumptions, rng)
+            for time, state in zip(grid[1:], states, strict=True):
+                for index in np.flatnonzero(times == time):
+                    paths[is_ahead[:, index], index] = state[is_ahead[:, index]]
+        return paths.reshape(n_samples, len(x), len(times), -1)
+
+    def _follow(
+        self,
+        x: Floats,
+        starts: Floats,
+        grid: Floats,
+        assumptions: _Assumptions,
+        rng: np.random.Generator,
+    ) -> Iterator[Floats]:
+        """Yield the (m, d) samples at each later time of ``grid``. Each waits for its start."""
+        dynamics, landmarks = self.dynamics, self.landmarks
+        direction = np.sign(grid[-1] - grid[0])
+        x = x.copy()
+        error_factors = rng.standard_normal(x.shape)
+        for start, end in pairwise(grid):
+            elapsed = (direction * (end - starts)).clip(min=0)
+            is_under_way = direction * (start - starts) >= 0
+            joining = np.flatnonzero((elapsed > 0) & ~is_under_way)
+            if joining.size:
+                ends = np.full(len(joining), end)
+                x[joining] = dynamics.push(x[joining], starts[joining], ends, rng)
+
+            size = min(POPULATION_SIZE, len(landmarks.nearest_in_time(start)))
+            before = population(dynamics, landmarks, start, size, rng)
+            moved = dynamics.paths(np.r_[before, x[is_under_way]], np.array([start, end]), rng)
+            after = moved[:size, -1]
+            x[is_under_way] = moved[size:, -1]
+
+            observed = landmarks.points[landmarks.nearest_in_time(end)]
+            clusters = _clusters(after)
+            own_clusters = clusters[nearest(after, x, 1)[1][:, 0]]
+            observed_clusters = clusters[nearest(after, observed, 1)[1][:, 0]]
+            correlations = np.exp(-elapsed.clip(max=abs(end - start)) / assumptions.time_constants)
+            errors = np.zeros_like(x)
+            for cluster in np.unique(own_clusters):
+                rows = np.flatnonzero((own_clusters == cluster) & (elapsed > 0))
+                members = before[clusters == cluster], after[clusters == cluster]
+                by_chance = assumptions.widens_by_chance[rows]
+                x[rows] = _renewed(x[rows], *members, correlations[rows], by_chance, rng)
+                scale = _root_covariance(observed[observed_clusters == cluster])
+                errors[rows] = error_factors[rows] @ scale
+            build_up = np.sqrt(1 - np.exp(-elapsed / (FIT_ERROR_TIME * self.span)))
+            yield x + self.fit_error * build_up[:, None] * errors
 
 
 def _grid(starts: Floats, times: Floats, span: float, direction: int) -> Floats:
@@ -145,47 +197,6 @@ def _grid(starts: Floats, times: Floats, span: float, direction: int) -> Floats:
         for start, end in pairwise(knots)
     ]
     return direction * np.concatenate([[first], *pieces])
-
-
-def _follow(
-    dynamics: Dynamics,
-    landmarks: Landmarks,
-    span: float,
-    x: Floats,
-    starts: Floats,
-    grid: Floats,
-    assumptions: _Assumptions,
-    rng: np.random.Generator,
-) -> Iterator[Floats]:
-    """Yield the (m, d) samples at each time of ``grid``. Each stays in place until its start."""
-    yield x
-    direction = np.sign(grid[-1] - grid[0])
-    x = x.copy()
-    error_factors = rng.standard_normal(x.shape)
-    for start, end in pairwise(grid):
-        elapsed = (direction * (end - starts)).clip(min=0)
-        is_under_way = direction * (start - starts) >= 0
-        if (joining := np.flatnonzero((elapsed > 0) & ~is_under_way)).size:
-            x[joining] = dynamics.push(x[joining], starts[joining], np.full(len(joining), end), rng)
-
-        size = min(POPULATION_SIZE, len(landmarks.nearest_in_time(start)))
-        before = population(dynamics, landmarks, start, size, rng)
-        moved = dynamics.paths(np.r_[before, x[is_under_way]], np.array([start, end]), rng)[:, -1]
-        after, x[is_under_way] = moved[:size], moved[size:]
-
-        clusters = _clusters(after)
-        own_clusters = clusters[nearest(after, x, 1)[1][:, 0]]
-        durations = np.minimum(elapsed, abs(end - start))
-        correlations = np.exp(-durations / assumptions.time_constants)
-        errors = np.zeros_like(x)
-        for cluster in np.unique(own_clusters):
-            rows = np.flatnonzero((own_clusters == cluster) & (elapsed > 0))
-            members = before[clusters == cluster], after[clusters == cluster]
-            by_chance = assumptions.widens_by_chance[rows]
-            x[rows] = _renewed(x[rows], *members, correlations[rows], by_chance, rng)
-            errors[rows] = error_factors[rows] @ _root_covariance(members[1])
-        growing = np.sqrt(1 - np.exp(-elapsed / (FIT_ERROR_TIME * span)))
-        yield x + FIT_ERROR * growing[:, None] * errors
 
 
 def _clusters(points: Floats) -> Ints:
@@ -224,6 +235,8 @@ def _renewed(
 
 
 def _root_covariance(points: Floats) -> Floats:
-    """Return the symmetric square root of the covariance of (k, d) points."""
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points.T, bias=True)))
+    """Return the symmetric square root of the covariance of (k, d) points, or 0 if k = 0."""
+    count = max(len(points), 1)
+    offsets = points - points.sum(axis=0) / count
+    variances, axes = np.linalg.eigh(offsets.T @ offsets / count)
     return axes * np.sqrt(variances.clip(min=0)) @ axes.T

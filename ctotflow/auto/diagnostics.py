@@ -11,9 +11,10 @@ from ctotflow.clouds.sampling import DRAW_SEED
 from ctotflow.model.dynamics import Dynamics
 from ctotflow.model.goodness import goodness_of_fit
 from ctotflow.model.landmarks import Landmarks
-from ctotflow.model.refits import MAX_INSTABILITY, Refits
+from ctotflow.model.refits import Refits
 from ctotflow.step1_times.series import Series
 from ctotflow.step1_times.timing import Timing
+from ctotflow.utils.arrays import Ints
 from ctotflow.utils.diagnostics import merge_diagnostics
 
 
@@ -49,24 +50,23 @@ def diagnose(
     """Judge a fitted model without ground truth.
 
     Returns:
-        The diagnostics ``goodness_of_fit``, ``path_doubt`` and ``empty_share``, with ``warnings``.
+        The diagnostics ``rollout_error``, ``goodness_of_fit``, ``path_doubt`` and ``empty_share``,
+        with ``warnings``.
 
     Raises:
         NumericalError: If the simulation diverges.
     """
-    rows = np.flatnonzero(series.is_held_out)
-    held_out = Landmarks(rows, series.points[rows], timing.sampled_times[rows], series.stages[rows])
-    goodness = goodness_of_fit(dynamics, held_out)
+
+    def as_sample(rows: Ints) -> Landmarks:
+        return Landmarks(rows, series.points[rows], timing.sampled_times[rows], series.stages[rows])
+
+    training = series.sample[~series.is_held_out[series.sample]]
+    held_out = np.flatnonzero(series.is_held_out)
+    goodness = goodness_of_fit(dynamics, as_sample(training), as_sample(held_out))
     instability = path_instability(refits, series.change_metric) if refits else None
     empty_share = _empty_share(dynamics, series, timing, parameters)
 
     warnings = []
-    if instability is not None and instability > MAX_INSTABILITY:
-        warnings.append(
-            f"Refits to random halves of the rows disagree on the paths, by {instability:.0%} of "
-            "their length. Rely on the population as a whole, and not on the path of one point. "
-            "More or shorter intervals would determine the paths better."
-        )
     if time_noise(timing) > parameters.max_time_noise:
         warnings.append(
             "Points differ more from one another than the population changes over its whole span. "

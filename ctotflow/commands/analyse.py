@@ -101,8 +101,8 @@ def fit(
         analysis_options.save_figures(draft, analysis, comparison)
         _write_times(draft, flow, analysis)
 
-        if (goodness := flow.diagnostics.get("goodness_of_fit")) is not None:
-            print(f"The paths explain {max(goodness, 0):.0%} of the change between snapshots.")
+        for sentence in verdict.fit_measures(flow.diagnostics):
+            print(sentence)
         if (instability := flow.diagnostics.get("path_doubt")) is not None:
             print(
                 f"Refitting on random halves of the data moves the paths by {instability:.0%} of "

@@ -422,6 +422,12 @@ def _add_simulation_options(parser: argparse.ArgumentParser) -> None:
         help="each point's position at these times, which may be earlier or later than the start",
     )
     add(
+        "--predict",
+        nargs="+",
+        metavar="TIME",
+        help="each point's mean position at these times, with a 90%% interval for each feature",
+    )
+    add(
         "--population",
         nargs="+",
         metavar="TIME",

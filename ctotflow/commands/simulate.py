@@ -25,6 +25,8 @@ from ctotflow.utils.names import find, normalize_name
 
 # The number of time steps of a path, when --times is not given.
 DEFAULT_STEPS = 20
+# Points are predicted in chunks, whose means hold about this many values.
+CHUNK_VALUES = 100_000
 # Replaces "is not a time" in the errors of `parse_times`, since --start may also name a column.
 NOT_A_TIME = "is neither a time nor a column of --points"
 
@@ -42,15 +44,18 @@ def simulate(
     fates: str | None = None,
     seed: int = 0,
     forecast: Sequence[str] = (),
+    predict: Sequence[str] = (),
     **file_format: Any,
 ) -> None:
-    """Write or print a table of paths, populations, forecasts, velocities or fates.
+    """Write or print a table of paths, predictions, populations, forecasts, velocities or fates.
 
     The arguments are the command's options. ``file_format`` holds the options for reading
     ``points``.
     """
-    if sum(map(bool, (times, population, velocity, fates, forecast))) > 1:
-        raise InputError("Choose one of --times, --population, --forecast, --velocity and --fates.")
+    if sum(map(bool, (times, predict, population, velocity, fates, forecast))) > 1:
+        raise InputError(
+            "Choose one of --times, --predict, --population, --forecast, --velocity and --fates."
+        )
     if (population or forecast) and (points or start):
         flag = "--population" if population else "--forecast"
         raise InputError(f"{flag} starts from the training data. Leave out --points and --start.")
@@ -61,7 +66,9 @@ def simulate(
     recover(model)
     flow = load(model)
     if not points:
-        n_times = 1 if velocity or fates else (len(population or times) or DEFAULT_STEPS + 1)
+        n_times = (
+            1 if velocity or fates else (len(population or times or predict) or DEFAULT_STEPS + 1)
+        )
         _check_output_size(size * n_times, flow.coordinates.width)
 
     if forecast:
@@ -81,6 +88,8 @@ def simulate(
             table = join_results(ids, velocities.add_prefix("velocity_"))
             if flow.dynamics.growth:
                 table = _add_column(table, "growth_rate", flow.growth(x, start_times))
+        elif predict:
+            table = _predict(flow, ids, x, start_times, _parse_times(flow, predict), seed)
         else:
             table = _simulate_paths(flow, ids, x, start_times, times, seed)
 
@@ -175,14 +184,41 @@ def _simulate_paths(
     start = start_times if are_staggered else None
     paths = flow.simulate(x, output_times, start=start, seed=seed)
 
-    repeated_ids = ids.loc[ids.index.repeat(len(output_times))].reset_index(drop=True)
-    time_column = pd.DataFrame({"time": np.tile(output_times, len(ids))})
-    positions = _feature_table(flow, paths.reshape(len(repeated_ids), -1))
-    table = join_results(repeated_ids, join_results(time_column, positions))
+    positions = _feature_table(flow, np.concatenate(paths))
+    table = _by_point_and_time(ids, output_times, positions)
     if flow.dynamics.growth:
         masses = flow.mass(x, output_times, seed, start=start)
         return _add_column(table, "mass", masses.ravel())
     return table
+
+
+def _predict(
+    flow: Flow, ids: pd.DataFrame, x: Any, start_times: Floats, times: Floats, seed: int
+) -> pd.DataFrame:
+    """Predict the points, and return a table with one row for each point and time.
+
+    The means are named after the features, and the ends of their intervals have a suffix.
+    """
+    _check_output_size(len(ids) * len(times), 3 * flow.coordinates.width)
+    # The samples are not kept, so a few points at a time bound the memory.
+    size = max(1, CHUNK_VALUES // (len(times) * flow.coordinates.width))
+    chunks = [slice(first, first + size) for first in range(0, len(ids), size)]
+    parts = [
+        flow.predict(x[rows], times, start=start_times[rows], seed=seed)[:3] for rows in chunks
+    ]
+    mean, lower, upper = (
+        _feature_table(flow, np.concatenate(np.concatenate(each)))
+        for each in zip(*parts, strict=True)
+    )
+    intervals = pd.concat([lower.add_suffix("_lower"), upper.add_suffix("_upper")], axis=1)
+    return _by_point_and_time(ids, times, join_results(mean, intervals))
+
+
+def _by_point_and_time(ids: pd.DataFrame, times: Floats, values: pd.DataFrame) -> pd.DataFrame:
+    """Put each point's identifying columns and the time before the rows of ``values``."""
+    repeated_ids = ids.loc[ids.index.repeat(len(times))].reset_index(drop=True)
+    time_column = pd.DataFrame({"time": np.tile(times, len(ids))})
+    return join_results(repeated_ids, join_results(time_column, values))
 
 
 def _add_column(table: pd.DataFrame, name: str, values: Floats) -> pd.DataFrame:

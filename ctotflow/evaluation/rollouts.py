@@ -10,8 +10,8 @@ from ctotflow.errors import NotApplicableError
 from ctotflow.evaluation import Metrics
 from ctotflow.evaluation.placement import to_flow_times
 from ctotflow.flow import Flow
-from ctotflow.model.goodness import error_over_floor
 from ctotflow.snapshots import by_snapshot
+from ctotflow.transport.distances import wasserstein
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.machine import one_torch_thread
 
@@ -19,6 +19,8 @@ from ctotflow.utils.machine import one_torch_thread
 PATHS = 300
 # An end is in the data if it is as near to the last snapshot as this fraction of its points are.
 NEAR_QUANTILE = 0.95
+# The number of random splits of a snapshot over which its distances are averaged.
+SPLITS = 4
 
 
 def rollouts(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
@@ -47,7 +49,7 @@ def rollouts(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
             next_times = rng.choice(observed_times, len(x))
             x = flow.dynamics.push(x, times, next_times, rng)
             times = next_times
-            errors.append(error_over_floor(frame.to_user(x), observed, rng))
+            errors.append(_error_over_floor(frame.to_user(x), observed, rng))
 
     ends, last = frame.to_user(x), data.points[-1]
     near = np.quantile(nearest(last, None, 1)[0], NEAR_QUANTILE)
@@ -59,6 +61,20 @@ def rollouts(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
         errors_by_type = _type_shares(ends, markers) - _type_shares(last, markers)
         metrics["share_error"] = float(np.abs(errors_by_type).max())
     return metrics
+
+
+def _error_over_floor(predicted: Floats, observed: Floats, rng: np.random.Generator) -> float:
+    """Divide the W1 from a prediction to half of a sample by the W1 between the sample's halves.
+
+    All three parts have the same size, so the result is about 1 for a perfect prediction.
+    """
+    size = min(len(predicted), len(observed) // 2)
+    error = floor = 0.0
+    for _ in range(SPLITS):
+        half, other_half = np.split(rng.permutation(observed)[: 2 * size], 2)
+        error += wasserstein(rng.permutation(predicted)[:size], half)
+        floor += wasserstein(other_half, half)
+    return error / max(floor, 1e-9)
 
 
 def _type_shares(points: Floats, markers: Sequence[int]) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ctotflow.utils.arrays import Floats
 
-# A fit gets a warning if the refits' paths differ by more than this fraction of their length.
+# The paths count as stable if the refits differ by at most this fraction of their length.
 MAX_INSTABILITY = 0.2
 
 

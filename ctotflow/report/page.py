@@ -38,7 +38,7 @@ DEFAULT_HEIGHT = 450
 # The number of genes that are listed for each fate or condition.
 LISTED_GENES = 6
 # These panels need no interaction, so matplotlib draws them as static SVG.
-STATIC_PANELS = ("forecast", "replicates", "modules", "differences")
+STATIC_PANELS = ("predictions", "forecast", "replicates", "modules", "differences")
 # Plotly's settings. The toolbar omits the button that uploads a chart to Plotly's servers.
 CONFIG = {
     "displaylogo": False,

@@ -10,12 +10,12 @@ from ctotflow.analyses.conditions import Comparison
 from ctotflow.analyses.design import GENERAL, PARTICULAR
 from ctotflow.analyses.differences import MAX_FDR
 from ctotflow.flow import Flow
-from ctotflow.model.goodness import FAIR_FIT, POOR_FIT
+from ctotflow.model.goodness import FAIR_FIT, MAX_ROLLOUT_ERROR, NO_CHANGE, POOR_FIT, UNEXPLAINED
 from ctotflow.model.refits import MAX_INSTABILITY
 
 
 def verdict(diagnostics: dict[str, Any], warnings: Sequence[str]) -> tuple[str, str]:
-    """Grade a fit from its goodness of fit, its path instability and its warnings.
+    """Grade a fit from its rollout error, its goodness of fit and its warnings.
 
     Args:
         diagnostics: The flow's diagnostics.
@@ -24,26 +24,36 @@ def verdict(diagnostics: dict[str, Any], warnings: Sequence[str]) -> tuple[str, 
     Returns:
         The grade (``"good"``, ``"fair"`` or ``"poor"``), and the text that explains it.
     """
-    if (goodness := diagnostics.get("goodness_of_fit")) is None:
+    error = diagnostics.get("rollout_error")
+    goodness = diagnostics.get("goodness_of_fit")
+    if (error is None and goodness is None) or NO_CHANGE in warnings:
         return "poor", "The fit could not be assessed, so do not rely on its paths or fates."
-    explained = f"The paths explain {max(goodness, 0):.0%} of the change between snapshots"
-    if goodness < POOR_FIT or any(text.startswith("The paths explain only") for text in warnings):
-        return "poor", f"{explained}. Do not rely on the paths or on the fates."
 
-    instability = diagnostics.get("path_doubt")
-    if instability is not None:
-        explained += (
-            f". Refitting on random halves of the data moves the paths by {instability:.0%} of "
-            "their length"
-        )
-    if (instability or 0) > 2 * MAX_INSTABILITY:
-        return "poor", f"{explained}. Do not rely on individual paths."
+    measures = " ".join(fit_measures(diagnostics))
+    is_unexplained = any(text.startswith(UNEXPLAINED) for text in warnings)
+    goodness = 1 if goodness is None else goodness
+    if (error or 1) > MAX_ROLLOUT_ERROR or goodness < POOR_FIT or is_unexplained:
+        return "poor", f"{measures} Do not rely on the paths or on the fates."
+    # Models of earlier releases have no rollout error, and were judged by their stability.
+    if error is None and (diagnostics.get("path_doubt") or 0) > 2 * MAX_INSTABILITY:
+        return "poor", f"{measures} Refits disagree, so do not rely on individual paths."
     if warnings:
         noun = "warnings" if len(warnings) > 1 else "warning"
-        return "fair", f"{explained}. Read the {noun} below first."
+        return "fair", f"{measures} Read the {noun} below first."
     if goodness < FAIR_FIT:
-        return "fair", f"{explained}. The fit is only fair."
-    return "good", f"{explained}. No check raised a warning."
+        return "fair", f"{measures} The fit is only fair."
+    return "good", f"{measures} No check raised a warning."
+
+
+def fit_measures(diagnostics: dict[str, Any]) -> Iterator[str]:
+    """Yield a sentence on the rollout error and one on the goodness of fit, where they exist."""
+    if (error := diagnostics.get("rollout_error")) is not None:
+        yield (
+            f"The rollout error is {error:.2f}, where 1 means that paths from the first snapshot "
+            "match the later ones as well as new samples would."
+        )
+    if (goodness := diagnostics.get("goodness_of_fit")) is not None:
+        yield f"The paths explain {max(goodness, 0):.0%} of the change between snapshots."
 
 
 def findings(analysis: Analysis, comparison: Comparison | None) -> Iterator[str]:

@@ -47,6 +47,8 @@ def snapshot_warnings(
             times were given.
         parameters: The thresholds of the warnings.
     """
+    if data.instants:  # Gaps between the snapshots are then expected.
+        return _out_of_order(data.intervals, graphs, parameters.seriation)
     # Each of these three faults would also trigger the next, so only the first is reported.
     warnings = (
         _out_of_order(data.intervals, graphs, parameters.seriation)

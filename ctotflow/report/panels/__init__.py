@@ -7,6 +7,7 @@ method. The figures are not managed by pyplot, so ``plt.show()`` does not displa
 from ctotflow.report.panels.course import cells, paths, refits, replicates, streams, times
 from ctotflow.report.panels.effects import conditions, differences, fate_shares, lags
 from ctotflow.report.panels.future import forecast
+from ctotflow.report.panels.individuals import predictions
 from ctotflow.report.panels.lineage import modules, transitions, trends
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "lags",
     "modules",
     "paths",
+    "predictions",
     "refits",
     "replicates",
     "streams",

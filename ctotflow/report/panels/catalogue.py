@@ -7,12 +7,13 @@ from matplotlib.figure import Figure
 
 from ctotflow.analyses.analysis import Analysis
 from ctotflow.analyses.conditions import Comparison
-from ctotflow.report.panels import course, effects, future, lineage
+from ctotflow.report.panels import course, effects, future, individuals, lineage
 
 # The names of the panels, as they appear in the files that --figures writes.
 NAMES = (
     "snapshots", "cells", "streams", "paths", "times", "refits", "replicates", "types",
     "transitions", "trends", "modules", "conditions", "lags", "fate_shares", "differences",
+    "predictions",
 )  # fmt: skip
 # Further panels of a model with a time-independent vector field.
 AUTONOMOUS_NAMES = ("forecast",)
@@ -27,6 +28,7 @@ def panels(analysis: Analysis, comparison: Comparison | None) -> dict[str, Calla
         "cells": (course.cells, True),
         "streams": (course.streams, True),
         "paths": (course.paths, True),
+        "predictions": (individuals.predictions, analysis.flow.landmarks),
         "times": (course.times, True),
         "refits": (course.refits, analysis.flow.refits),
         "forecast": (future.forecast, analysis.flow.diagnostics.get("autonomous")),

@@ -40,6 +40,9 @@ class RegressionParameters:
             rounds are averaged.
         min_variance: Added to each batch's noise variance. No model is exact, so a tight marginal
             must not dominate.
+        max_residual: A move of the transport is replaced by the median move if it deviates from
+            that by more than this multiple of the median deviation. Such moves balance chance
+            differences in the sizes of clusters, and would teach the field to drain one of them.
     """
 
     batch_size: int = 128
@@ -47,6 +50,7 @@ class RegressionParameters:
     update_weight: float = 0.5
     averaged_fraction: float = 0.4
     min_variance: float = 0.01
+    max_residual: float = 2
 
 
 class NormalEquations(NamedTuple):
@@ -202,7 +206,9 @@ def _simulate_round(
 
     arrivals = states[-1].reshape(batches.after.shape)
     stretches, scores = _match_covariance(arrivals, batches.after)
-    residuals = stretches + _transport_residuals(arrivals + stretches, batches.after)
+    residuals = stretches + _transport_residuals(
+        arrivals + stretches, batches.after, parameters.max_residual
+    )
     mean_residuals = residuals.mean(axis=1)
 
     # The basis is integrated along paths that are shifted to end at the observed mean.
@@ -265,21 +271,25 @@ def _integrate(
     return np.array(states)
 
 
-def _transport_residuals(arrivals: Floats, observed: Floats) -> Floats:
+def _transport_residuals(arrivals: Floats, observed: Floats, max_residual: float) -> Floats:
     """Compute the transport residuals, corrected for the bias of finite samples.
 
     Each half of a batch of arrivals is paired with observed points, and also with the other half. A
     point's residual is its observed partner minus its partner in the other half. Both arguments and
-    the result have shape (n_batches, size, d).
+    the result have shape (n_batches, size, d). See `RegressionParameters` for ``max_residual``.
     """
     _, size, dimension = observed.shape
 
-    def partners(targets: Floats) -> Floats:
+    def moves_to(targets: Floats) -> Floats:
         x, y = (each.reshape(-1, size // 2, dimension) for each in (arrivals, targets))
-        return np.take_along_axis(y, optimal_partners(x, y)[..., None], 1)
+        moves = np.take_along_axis(y, optimal_partners(x, y)[..., None], 1) - x
+        typical = np.median(moves, axis=1, keepdims=True)
+        deviations = np.linalg.norm(moves - typical, axis=2, keepdims=True)
+        is_outlier = deviations > max_residual * np.median(deviations, axis=1, keepdims=True)
+        return np.where(is_outlier, typical, moves)
 
     other_half = np.roll(arrivals, size // 2, axis=1)
-    return (partners(observed) - partners(other_half)).reshape(observed.shape)
+    return (moves_to(observed) - moves_to(other_half)).reshape(observed.shape)
 
 
 def _match_covariance(arrivals: Floats, observed: Floats) -> tuple[Floats, Floats]:
