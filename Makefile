@@ -15,7 +15,7 @@ EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
 .PHONY: $(EXPERIMENTS) tables figures leaderboard dashboard smoke repeat score
 .PHONY: run help test test-slow test-gpu test-newest test-ecosystem test-slurm lint docs check-wheel
-.PHONY: bench bench-fit bench-fates bench-biology bench-designs bench-knowledge
+.PHONY: bench bench-fit bench-fates bench-biology bench-designs bench-knowledge bench-warnings
 .PHONY: constants picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
@@ -94,6 +94,9 @@ bench-designs: $(INSTALLED)  ## lags, shares, genes and trends with replicates, 
 
 bench-knowledge: $(INSTALLED)  ## forecasts, velocities and clones, on simulations
 	$(BIN)/python -m scripts.bench_knowledge $(ARGS)
+
+bench-warnings: $(INSTALLED)  ## how well each warning tells good fits from bad, on real series
+	$(BIN)/python -m scripts.bench_warnings
 
 constants: $(INSTALLED)  ## do the constants of ctot_auto generalise to a series that was left out?
 	$(BIN)/python -m scripts.constants

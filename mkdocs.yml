@@ -26,6 +26,8 @@ nav:
   - "How-to: your data":
       - docs/choosing.md
       - docs/own-data.md
+      - docs/warnings.md
+      - docs/predictions.md
       - docs/biology.md
       - docs/designs.md
       - docs/growth.md

@@ -18,7 +18,7 @@ ctot_ode_no_smoothing: &unsmoothed
   learning_rate: *learning_rate
 ctot_sde_no_smoothing: *unsmoothed
 ctot_auto_ode: &auto
-  sigma: [0.02, 0.05, 0.125, 0.3]
+  sigma: [0.02, 0.04, 0.125, 0.3]
   learning_rate: &annealed_rate [1.0e-3, 3.0e-3, 1.0e-2]
   width: &width [32, 64, 128]
 ctot_auto_sde: *auto

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from expected_failures import known_fault, pin
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctotflow as ct
@@ -28,12 +27,11 @@ def test_a_fork_is_fitted_without_a_warning(flow):
     assert flow.diagnostics["warnings"] == []
 
 
-@known_fault("the larger branch gets a tenth too many paths")
 @pytest.mark.slow
 def test_paths_follow_both_branches_of_a_fork(fork, flow):
     first, *_, last = fork.truth.marginals
     distance = wasserstein(flow.simulate(first, [0, 2])[:, -1], last)
-    assert pin(distance, today=0.35, tolerance=0.05) < 0.3
+    assert distance < 0.3
 
 
 @pytest.mark.slow

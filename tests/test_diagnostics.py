@@ -34,7 +34,12 @@ def test_the_false_warning_rate_on_clean_trajectories_is_below_5_percent():
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("berkeley", []), ("gait", []), ("digit", ["disagree"]), ("erk", ["as in a pulse"])],
+    [
+        ("berkeley", []),
+        ("gait", []),
+        ("digit", ["times the sampling noise"]),
+        ("erk", ["as in a pulse"]),
+    ],
 )
 @pytest.mark.filterwarnings("ignore::ctotflow.ReliabilityWarning")
 def test_tracked_series_warn_where_their_paths_are_wrong(series, name, expected):

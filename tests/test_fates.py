@@ -173,3 +173,18 @@ def test_a_type_with_unsampled_ancestors_is_assigned_none(rng):
     with pytest.warns(ct.ReliabilityWarning, match="'orphan'.*not have been sampled"):
         found = fates(x[times < 1], times[times < 1], landmarks, pd.Categorical(kinds), push)
     assert found["child"].mean() > 0.95
+
+
+@pytest.mark.slow
+def test_cells_of_an_undecided_trunk_share_the_fates_of_the_population(rng):
+    """Nothing in the first snapshot foretells a branch, although each path takes one."""
+    day = np.repeat(np.arange(4), 300)
+    age = day + rng.uniform(-0.5, 0.5, len(day))
+    side = rng.choice([1, -1], len(day), p=[0.65, 0.35])
+    x = rng.normal(0, 0.3, (len(day), 20))
+    x[:, :2] += np.c_[2 * age, 1.5 * side * (age - 0.8).clip(min=0)]
+    labels = np.where(day < 3, "progenitor", np.where(side > 0, "up", "down"))
+    flow = ct.fit(ct.Snapshots(np.split(x, 4), [(j - 0.5, j + 0.5) for j in range(4)]), steps=800)
+    up = flow.fates(x, flow.times, labels)["up"]
+    assert np.abs(up[day == 0] - 0.65).max() < 0.1
+    assert np.mean(np.where(side > 0, up, 1 - up)[day == 2]) > 0.95

@@ -156,3 +156,20 @@ def test_the_regression_recovers_a_product_and_does_not_overfit_noise(rng):
         weights, noise = regress(basis, x, rng.normal(signal, 0.5), np.ones(400), 400)
         assert np.std(basis(x) @ weights - signal) < 0.12
         assert noise == pytest.approx(0.25, rel=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_both_wells_of_a_double_well_are_fixed_points(seed):
+    """The snapshots hold the two wells in proportions that differ by chance."""
+    rng = np.random.default_rng([seed, 7])
+    samples = []
+    for day in range(5):
+        x = rng.normal([0, 3, 0, 0], 0.15, (300, 4))
+        for _ in range(50 * day):
+            drift = np.c_[x[:, 0] - x[:, 0] ** 3, -x[:, 1:]]
+            x = rng.normal(x + drift / 50, 0.2 / 50**0.5)
+        samples.append(x)
+    data = ct.Snapshots(samples, [(day - 0.5, day + 0.5) for day in range(5)])
+    wells = ct.fit(data, "ctot_auto_sde", autonomous=True).rest_points()["x1"]
+    assert sorted(wells) == pytest.approx([-1, 1], abs=0.3)

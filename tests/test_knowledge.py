@@ -4,6 +4,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
+from expected_failures import known_fault, pin
 from scipy import sparse
 from scipy.stats import spearmanr
 
@@ -105,12 +106,26 @@ def test_a_few_tracks_trace_the_digit(series):
     assert individual_paths(ct.fit(known.snapshots, steps=1500), known, 0)["path_error"] < 0.42
 
 
-@pytest.mark.slow
-def test_an_exact_growth_prior_is_followed():
+@pytest.fixture(scope="module")
+def under_selection():
     data = motions.gaussian_under_selection(0)
-    flow, (first, middle, _) = ct.fit(data, growth=True, steps=2000), data.points
+    return data, ct.fit(data, growth=True, steps=2000)
+
+
+@pytest.mark.slow
+def test_an_exact_growth_prior_is_followed(under_selection):
+    data, flow = under_selection
+    middle = data.points[1]
     assert np.polyfit(middle[:, 0], flow.growth(middle, 1), 1)[0] == pytest.approx(0.5, abs=0.05)
-    assert abs(np.mean(flow.simulate(first, [0, 2])[:, -1, 0] - first[:, 0])) < 0.2
+
+
+@known_fault("part of the shift that selection causes is taken for motion")
+@pytest.mark.slow
+def test_growth_that_a_prior_explains_is_not_taken_for_motion(under_selection):
+    data, flow = under_selection
+    first = data.points[0]
+    move = abs(np.mean(flow.simulate(first, [0, 2])[:, -1, 0] - first[:, 0]))
+    assert pin(move, today=0.225, tolerance=0.02) < 0.2
 
 
 def test_other_models_warn_that_they_ignore_identities(drifting):

@@ -234,7 +234,9 @@ def test_the_released_dataset_method_and_experiment_can_be_added(
 def test_a_released_config_gives_the_same_metrics_as_the_current_one(cli, run, tmp_path, path):
     saved = "--config-path", path.parent, "--config-name", path.stem
     assert cli("run", *saved, f"hydra.run.dir={tmp_path / 'old'}") == 0
-    assert run(f"model={path.stem}", "dataset.size=60") == 0
+    sigma = OmegaConf.load(path).model.get("sigma")  # ctot_auto_ode has a new default.
+    same_sigma = [f"model.sigma={sigma}"] if path.stem == "ctot_auto_ode" else []
+    assert run(f"model={path.stem}", "dataset.size=60", *same_sigma) == 0
     old, new = (json.loads((p / "metrics.json").read_text()) for p in (tmp_path / "old", tmp_path))
     assert old == new
     keys = [set(OmegaConf.load(each).model.method) for each in (path, tmp_path / "config.yaml")]

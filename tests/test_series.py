@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from expected_failures import known_fault, pin
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -60,11 +59,10 @@ def test_each_model_is_integrated_on_its_own_time_scale(series, model):
     assert true_start(flow, known, 0)["energy"] < 0.6 * REFERENCES["unmoved"](known)["energy"]
 
 
-@known_fault("after so few steps the population is too wide")
 def test_a_pushed_forward_population_keeps_its_spread(series):
     known = series("worm", test_share=0)
     spread = carried_spread(ct.fit(known.snapshots, steps=300), known, 0)["spread"]
-    assert pin(spread, today=1.34, tolerance=0.1) == pytest.approx(1, abs=0.15)
+    assert spread == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize("settings", [[], ["dataset.leave_out=1"]])

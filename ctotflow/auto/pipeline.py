@@ -123,6 +123,7 @@ def fit_auto(
             training.path,
             parameters.batches,
             prior=prior,
+            microcluster_spread=growth.coupling.spread if growth and growth.coupling else None,
         )
         fits = _flow_matching_fields(batches, series, timing, seeds, training)
         points = _training_points(series, timing, has_ids=has_ids)

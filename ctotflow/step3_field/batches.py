@@ -71,12 +71,16 @@ class BatchParameters:
     Attributes:
         follow_turns: Whether paths turn with the population's mean, as at the peak of a pulse. A
             velocity prior holds those turns already, so this is then ignored.
+        max_diffusion_scale: With uneven growth, an SDE's ``sigma`` is a fraction of at most this
+            many standard deviations within a microcluster. A path must stay in its own cell type
+            to get the right growth rate.
         lag: How the time lag is chosen.
         noise: How the points on the paths are perturbed.
         tracks: How the moves of tracked individuals are trained on.
     """
 
     follow_turns: bool = True
+    max_diffusion_scale: float = 6
     lag: LagParameters = LagParameters()
     noise: NoiseParameters = NoiseParameters()
     tracks: TrackParameters = TrackParameters()
@@ -211,6 +215,7 @@ def marginal_batches(
     parameters: BatchParameters,
     *,
     prior: VelocityPrior | None = None,
+    microcluster_spread: float | None = None,
 ) -> MarginalBatches:
     """Choose the time lag and the noise for these marginals.
 
@@ -222,15 +227,19 @@ def marginal_batches(
         path: The conditional path, whose noise is a fraction of the population's spread.
         parameters: How the batches are drawn.
         prior: The velocity prior, if there is one.
+        microcluster_spread: With uneven growth, the standard deviation within a microcluster.
     """
     samples = marginals.samples(np.arange(len(marginals.bins)))
     spread = max(float(np.sqrt(np.median(samples.var(axis=1).mean(axis=1)))), MIN_SPREAD)
     deviation = parameters.noise.bandwidth * neighbour_distance(series)
+    scale = spread
+    if path.diffusion and microcluster_spread is not None:
+        scale = min(spread, max(parameters.max_diffusion_scale * microcluster_spread, MIN_SPREAD))
     return MarginalBatches(
         marginals=marginals,
         lag=_time_lag(series, timing, parameters.lag),
         coupling=coupling,
-        path=path.scaled(spread),
+        path=path.scaled(scale),
         prior=prior,
         follows_turns=parameters.follow_turns and prior is None,
         noise=TrainingNoise(deviation, spread, parameters.noise),

@@ -30,7 +30,7 @@ LEGEND = (
 # The caveats that stand above the tables.
 CAVEATS = (
     "A method has an advantage on the tasks on which it was developed, and the tables count them. "
-    "With only two or three tasks, a track's intervals are too narrow, and its test separates few "
+    "With only three to six tasks, a track's intervals are too narrow, and its test separates few "
     "methods. Seconds are the median time of a fit on one core. The runs come from several "
     "machines, so compare times only roughly."
 )
