@@ -36,7 +36,7 @@ MAX_SPANS_OUTSIDE = 100
 # At most this many paths are checked for states outside the training data.
 CHECKED_POINTS = 200
 # The most values in the samples of one prediction, which take 8 bytes each.
-MAX_PREDICTED_VALUES = 200_000_000
+MAX_PREDICTED_VALUES = 100_000_000
 
 
 class Flow(Model):
@@ -183,7 +183,7 @@ class Flow(Model):
 
         Raises:
             InputError: If an argument is invalid, as for `simulate`, the samples would hold more
-                than 200 million values, or the model stores no training points.
+                than 100 million values, or the model stores no training points.
             NumericalError: If the simulation diverges.
 
         Examples:

@@ -121,6 +121,7 @@ def write_report(
         embedding=next(iter(analysis.embeddings), None),
         feature_names=format_names(data.features),
         masses=data.masses,
+        instants=data.instants,
         plots=plots,
         library=get_plotlyjs(),
         max_drawn_cells=MAX_DRAWN_CELLS,

@@ -79,7 +79,8 @@ class TrainingNoise(NamedTuple):
             return problem
 
         rows = np.flatnonzero(rng.random(len(inputs)) < parameters.displaced_fraction)
-        deviations = np.exp(rng.uniform(*np.log(parameters.displacements), (len(rows), 1)))
+        low, high = np.log(parameters.displacements)
+        deviations = np.exp(rng.uniform(low, high, (len(rows), 1)))
         displacements = inputs.new_tensor(rng.normal(0, deviations, noise[rows].shape))
         inputs[rows, :-1] += displacements
 

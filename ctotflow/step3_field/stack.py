@@ -4,14 +4,10 @@ import torch
 from torch import Tensor, nn
 
 from ctotflow.model.networks import Mlp, forward
-from ctotflow.model.selu import selu_
+from ctotflow.model.selu import VECTOR_WIDTH, selu_
 from ctotflow.step3_field.callbacks import Resumable
 from ctotflow.step3_field.paths import Regression
 from ctotflow.utils.arrays import Floats
-
-# Vector instructions round the leftover elements of a tensor differently. Padding each network to a
-# multiple of this width gives a seed bitwise the same result at any position in a stack.
-VECTOR_WIDTH = 64
 
 
 class SeedStack(Resumable):
@@ -45,6 +41,8 @@ class SeedStack(Resumable):
         super().__init__()
         self.automatic_optimization = False
         self.mlp = mlp
+        # Vector instructions round the leftover elements of a tensor differently. With this
+        # padding, a seed gets bitwise the same result at any position in a stack.
         self.padded = nn.Parameter(nn.functional.pad(weights, (0, -mlp.size % VECTOR_WIDTH)))
         self.learning_rate = learning_rate
         self.weight_decay = weight_decay
