@@ -69,7 +69,7 @@ tracks:
     rows: *models
 
   predictions:
-    title: Predictions for individuals
+    title: Predictions
     about: |
       The tasks are those of the track for individuals' paths, but each model gives a distribution
       of paths through `Flow.predict`. The error is the energy score, which is proper: it is lowest
