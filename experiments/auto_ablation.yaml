@@ -3,11 +3,11 @@ order: 6
 topic: Our model, ctot_auto
 about: |
   This table is not in the paper. Each row switches off or replaces one component of ctot_auto
-  (ODE), over three data seeds. The columns are datasets of the leaderboard, and all were used in
+  (ODE), on one data seed. Differences under about 0.03 are within the variation between seeds. The columns are datasets of the leaderboard, and all were used in
   development. On the trifurcation, W1 compares rollouts of held-out points with the later snapshots.
 metrics: [wasserstein]
 digits: 3
-seeds: 3
+seeds: 1
 vary: dataset.seed
 columns:
   Spiral: dataset=spiral
