@@ -3,8 +3,9 @@ order: 6
 topic: Our model, ctot_auto
 about: |
   This table is not in the paper. Each row switches off or replaces one component of ctot_auto
-  (ODE), on one data seed. Differences under about 0.03 are within the variation between seeds. The columns are datasets of the leaderboard, and all were used in
-  development. On the trifurcation, W1 compares rollouts of held-out points with the later snapshots.
+  (ODE), on one data seed. Differences under about 0.03 are within the variation between seeds. The
+  columns are datasets of the leaderboard, and all were used in development. On the trifurcation, W1
+  compares rollouts of held-out points with the later snapshots.
 metrics: [wasserstein]
 digits: 3
 seeds: 1
