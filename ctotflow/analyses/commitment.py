@@ -48,7 +48,8 @@ def shrink_undecided(
             continue
         mean = probabilities[rows].mean(axis=0)
         offsets = points[rows] - points[rows].mean(axis=0)
-        # Each half is projected on the other's directions, which are partly fitted to its noise.
+        # A direction that is fitted to some points overstates their variance, so it is fitted to
+        # one half of them and measured on the other.
         excesses = []
         for fitted, tested in (np.s_[::2], np.s_[1::2]), (np.s_[1::2], np.s_[::2]):
             directions = offsets[fitted].T @ (probabilities[rows][fitted] - mean)

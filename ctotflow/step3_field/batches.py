@@ -182,8 +182,7 @@ class MarginalBatches:
         labels = clusters.ravel()
         if self.follows_turns:
             times = (start + s * duration).numpy()
-            rows = pairs.by_row()
-            detours, slopes = self.marginals.detours(rows.start, rows.duration, times, labels)
+            detours, slopes = self.marginals.detours(start.numpy(), duration.numpy(), times, labels)
             points += detours
             velocities += slopes
         x = torch.from_numpy(self.marginals.model_points(points, labels))
