@@ -19,7 +19,10 @@ from ctotflow.analyses.fates import fates
 from ctotflow.analyses.forecast import ForecastStart
 from ctotflow.analyses.population import population
 from ctotflow.analyses.prediction import PathSampler, Prediction
+from ctotflow.analyses.state_fates import state_fates
+from ctotflow.analyses.terminal_states import find_terminal_states
 from ctotflow.analyses.training_labels import landmark_labels
+from ctotflow.analyses.unlabelled import with_unlabelled
 from ctotflow.clouds.sampling import FITTED_POINTS, random_rows
 from ctotflow.errors import InputError, warn_of
 from ctotflow.model.file import read_model, write_model
@@ -30,6 +33,7 @@ from ctotflow.snapshots import ROUNDING, Snapshots
 from ctotflow.transforms.units import Frame
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.checks import MAX_SAMPLED_POINTS, as_numbers, check_whole
+from ctotflow.utils.names import asks_for_states
 
 # Times further than this many spans from the data are taken for a mistake of units.
 MAX_SPANS_OUTSIDE = 100
@@ -430,7 +434,9 @@ class Flow(Model):
                 `ctotflow.read`, give the name of a column, or a label for each row of the table. A
                 Series is matched by its index. An array should be in the table's order, and gives a
                 warning if it could be in the order of ``data.pooled``. For plain `Snapshots`, give
-                a label for each pooled point.
+                a label for each pooled point. ``"auto"`` finds the terminal states from the data,
+                unless a column has that name. They are called ``"state 1"``, ``"state 2"`` and so
+                on, in the order of `Analysis.terminal_states`, which names them by their markers.
             seed: Has no effect, because the walk follows the noise-free velocity, even for an SDE.
 
         Returns:
@@ -445,8 +451,8 @@ class Flow(Model):
             NumericalError: If the simulation diverges.
 
         Warns:
-            ReliabilityWarning: If few early points lead to a label of the last snapshot, or the
-                order of ``labels`` is ambiguous.
+            ReliabilityWarning: If few early points lead to a label of the last snapshot, the
+                order of ``labels`` is ambiguous, or the terminal states are unstable.
 
         Examples:
             >>> height = data.pooled[:, 1]
@@ -461,8 +467,17 @@ class Flow(Model):
         push = partial(self.dynamics.mean().push, rng=_generator(seed))
         starts = self._check_point_times(time, len(points))
         references = self._reference_points()
-        reference_labels = landmark_labels(labels, references, self.source, len(self.times))
-        probabilities = fates(frame.to_model(points), starts, references, reference_labels, push)
+        points = frame.to_model(points)
+        if asks_for_states(labels, self.source.labels if self.source else ()):
+            states = find_terminal_states(references, self.progress_clock)
+            names = [f"state {k + 1}" for k in range(len(states.stability))]
+            warn_of(states.warnings(names))
+            found = pd.Categorical.from_codes(states.codes, names)
+            probabilities = state_fates(points, starts, references, found, push)
+        else:
+            given = landmark_labels(labels, references, self.source, len(self.times))
+            given = with_unlabelled(given, references)
+            probabilities = fates(points, starts, references, given, push)
         return probabilities.set_axis(x.index) if isinstance(x, pd.DataFrame) else probabilities
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -3,12 +3,11 @@ order: 6
 topic: Our model, ctot_auto
 about: |
   This table is not in the paper. Each row switches off or replaces one component of ctot_auto
-  (ODE), on one data seed. Differences under about 0.03 are within the variation between seeds. The
-  columns are datasets of the leaderboard, and all were used in development. On the trifurcation, W1
-  compares rollouts of held-out points with the later snapshots.
+  (ODE), on three data seeds. The columns are datasets of the leaderboard, and all were used in
+  development. On the last three, W1 compares rollouts of held-out points with the later snapshots.
 metrics: [wasserstein]
 digits: 3
-seeds: 1
+seeds: 3
 vary: dataset.seed
 columns:
   Spiral: dataset=spiral
@@ -16,6 +15,8 @@ columns:
   Arch: dataset=arch
   Left-out semrau: dataset=semrau dataset.leave_out=4
   Trifurcation: dataset=trifurcation
+  hsc: dataset=hsc
+  digit: dataset=digit
 rows:
   ctot_auto_ode: {}
   chain: {method: ctot_auto_ode, label: "the paper's Step 1", set: model.timing=chain}

@@ -19,19 +19,22 @@ from ctotflow.analyses.embedding import Embedding
 from ctotflow.analyses.fates import DEAD_END, fates
 from ctotflow.analyses.forecast import ForecastStart
 from ctotflow.analyses.gene_courses import FateTrends
+from ctotflow.analyses.named_states import NamedStates, states_of_fit
 from ctotflow.analyses.shares import transition_shares
+from ctotflow.analyses.state_fates import state_fates
 from ctotflow.analyses.timeline import Ages, CellTimes, time_quantiles
 from ctotflow.analyses.transitions import SnapshotWalk
 from ctotflow.analyses.unlabelled import with_unlabelled_pooled
-from ctotflow.clouds.sampling import FITTED_POINTS, balanced_rows, means_by
+from ctotflow.clouds.sampling import FITTED_POINTS, balanced_rows
 from ctotflow.errors import InputError, warn_of
+from ctotflow.model.landmarks import Landmarks
 from ctotflow.reading import extras
 from ctotflow.reading.labels import label_for
 from ctotflow.reading.observations import Observations, in_input_order, is_result_of
 from ctotflow.snapshots import mean_times
 from ctotflow.transforms.units import EvenClock
 from ctotflow.utils.arrays import Floats, Ints
-from ctotflow.utils.names import find
+from ctotflow.utils.names import asks_for_states, find
 
 if TYPE_CHECKING:
     from ctotflow.flow import Flow
@@ -46,6 +49,13 @@ MIN_FATE_CELLS = 5
 EVERY_FATE = "all"
 # The number of times in `Analysis.forecast`.
 FORECAST_TIMES = 21
+# With terminal states that were found from the data, the type of a cell that has reached none.
+IN_TRANSIT = "(in transit)"
+# The error for a result that cannot be computed without labels.
+NEEDS_LABELS = (
+    "This needs cell types. Name their column, as labels='cell_type', or find the terminal states "
+    "with labels='auto'."
+)
 
 
 class Analysis:
@@ -59,6 +69,7 @@ class Analysis:
         data: The result of `ctotflow.read`.
         flow: The result of `ctotflow.fit` for ``data``.
         labels: The name of the column of cell types. Fates, transitions and drivers need it.
+            ``"auto"`` finds the `terminal_states` from the data, unless a column has that name.
         embedding: The name of the embedding to draw, such as ``"umap"``. By default, a standard
             embedding is chosen from those in the input.
         genes: The layer of an AnnData that holds the gene expression, or ``"raw"``. The default is
@@ -82,7 +93,7 @@ class Analysis:
         self,
         data: Observations,
         flow: "Flow",
-        labels: str | None = None,
+        labels: str | NamedStates | None = None,
         *,
         embedding: str | None = None,
         genes: str | None = None,
@@ -94,11 +105,19 @@ class Analysis:
         self.data = data
         self.flow = flow
         self._layer = genes
-        self.cell_types = (
-            None if labels is None else self._label_missing_branches(extras.labels_of(data, labels))
-        )
         self.embeddings = extras.load_embeddings(data, embedding)
-        self.warnings = [] if labels is None else extras.label_warnings(data, labels)
+        if asks_for_states(labels, data.parsed.columns):
+            labels = states_of_fit(data, flow, self._pooled_landmarks, genes)
+
+        self.states = labels if isinstance(labels, NamedStates) else None
+        self.cell_types: pd.Categorical | None = None
+        self.warnings: list[str] = []
+        if isinstance(labels, NamedStates):
+            self.cell_types = labels.labels_of(data).add_categories(IN_TRANSIT).fillna(IN_TRANSIT)
+            self.warnings += labels.warnings
+        elif labels is not None:
+            self.cell_types = self._label_missing_branches(extras.labels_of(data, labels))
+            self.warnings += extras.label_warnings(data, labels)
         warn_of(self.warnings)
 
     @cached_property
@@ -124,6 +143,24 @@ class Analysis:
             InputError: If the model was not fitted with ``autonomous=True``.
         """
         return self.flow.rest_points()
+
+    @property
+    def terminal_states(self) -> pd.DataFrame:
+        """The terminal states that ``labels="auto"`` found, from the largest to the smallest.
+
+        ``state`` is the name, which is made of the first ``markers``. A marker is followed by + if
+        it is higher in this state than in every other, or by - if it is lower. ``cells`` and
+        ``share`` say how much of the last snapshot is in the state.
+
+        The search is repeated on subsamples. ``stability`` is the state's mean Jaccard similarity
+        to its best match in those, and ``agreement`` is the fraction that have as many states.
+
+        Raises:
+            InputError: If ``labels`` was not ``"auto"``.
+        """
+        if self.states is None:
+            raise InputError("This needs terminal states. Find them with labels='auto'.")
+        return self.states.table
 
     @property
     def fates(self) -> pd.DataFrame:
@@ -320,13 +357,15 @@ class Analysis:
     @cached_property
     def pooled_fates(self) -> pd.DataFrame:
         """The fate probabilities of the pooled points, shape (n, n_fates)."""
-        cell_types = self._cell_types[self._reference_rows]
+        cell_types = self.states.labels_of(self.data) if self.states else self._cell_types
+        cell_types = cell_types[self._reference_rows]
+        estimate = state_fates if self.states else fates
         landmarks = self.flow.landmarks
         assert landmarks is not None
         points = self.flow.coordinates.frame.to_model(self.data.pooled)
         push = partial(self.flow.dynamics.mean().push, rng=np.random.default_rng(0))
         with warnings.catch_warnings(record=True, action="always") as caught:
-            probabilities = fates(points, self.flow.times, landmarks, cell_types, push)
+            probabilities = estimate(points, self.flow.times, landmarks, cell_types, push)
 
         messages = [str(warning.message) for warning in caught or ()]
         warn_of(messages)
@@ -392,6 +431,11 @@ class Analysis:
         return FateTrends(self._genes, ages, self._design(rows), fate_weights)
 
     @property
+    def outcomes(self) -> list[str]:
+        """The possible targets of a transition: the labels, then extinction if there is any."""
+        return [*self._cell_types.categories, *self.pooled_fates.filter([DEAD_END])]
+
+    @property
     def is_conserved(self) -> bool:
         """Whether all cells grow at the same rate, so that growth changes no proportions."""
         return not self.flow.dynamics.grows_unevenly
@@ -409,13 +453,22 @@ class Analysis:
         """Give the label ``"(unlabelled)"`` to any branch in which no cell has a label."""
         if self.flow.landmarks is None:
             return cell_types
-        landmarks = self.flow.landmarks._replace(rows=self._reference_rows)
-        return with_unlabelled_pooled(cell_types, self.data.pooled, self.data.membership, landmarks)
+        data = self.data
+        return with_unlabelled_pooled(
+            cell_types, data.pooled, data.membership, self._pooled_landmarks
+        )
+
+    @property
+    def _pooled_landmarks(self) -> Landmarks:
+        """The model's reference points, with ``rows`` that index the pooled points."""
+        rows = self._reference_rows
+        assert self.flow.landmarks is not None
+        return self.flow.landmarks._replace(rows=rows)
 
     @property
     def _cell_types(self) -> pd.Categorical:
         if self.cell_types is None:
-            raise InputError("This needs cell types. Name their column, as labels='cell_type'.")
+            raise InputError(NEEDS_LABELS)
         return self.cell_types
 
     @property
@@ -456,7 +509,7 @@ class Analysis:
     def _transition_table(self, j: int) -> pd.DataFrame:
         """Build the rows of `transitions` from snapshot ``j`` to the next."""
         stage, following = self._walk.stages[j : j + 2]
-        outcomes = self._outcomes
+        outcomes = self.outcomes
         codes = self._cell_types.codes
         probabilities = self._walk.step_back(j, self._one_hot_labels[following.rows])
         is_extinct = ~probabilities.any(axis=1)
@@ -490,11 +543,6 @@ class Analysis:
             levels, names=["snapshot", "next_snapshot", "source", "target"]
         )
         return pd.DataFrame(columns, index).dropna().reset_index()
-
-    @property
-    def _outcomes(self) -> pd.Index:
-        """The possible targets of a transition: the labels, then extinction if there is any."""
-        return pd.Index([*self._cell_types.categories, DEAD_END][: self.pooled_fates.shape[1]])
 
     @cached_property
     def _reference_rows(self) -> Ints:
@@ -564,12 +612,20 @@ class Analysis:
         return pd.DataFrame(values, extras.row_names(self.data), columns)
 
 
-def check_options(data: Observations, labels: str | None, layer: str | None) -> None:
+def check_options(data: Observations, labels: str | NamedStates | None, layer: str | None) -> None:
     """Check the data, labels and layer of an analysis, so that a mistake fails before the fit."""
     if not isinstance(data, Observations):
         raise InputError("data must be what ctotflow.read returned.")
     extras.check_layer(data, layer)
-    if labels is not None:
-        is_labelled = extras.labels_of(data, labels).codes >= 0
-        if not means_by(data.membership, 1.0 * is_labelled)[-1]:
-            raise InputError(f"No row of the last snapshot has a {labels!r}. Choose other labels.")
+    is_last = data.membership == len(data) - 1
+    if isinstance(labels, NamedStates):
+        if pd.isna(labels.labels_of(data)[is_last]).all():
+            raise InputError(
+                f"A condition ends at {data.labels[-1]!r}, before any of its cells has reached a "
+                "terminal state. Leave it out with --skip, or give your own labels."
+            )
+        return
+    if labels is None or asks_for_states(labels, data.parsed.columns):
+        return
+    if pd.isna(extras.labels_of(data, labels)[is_last]).all():
+        raise InputError(f"No row of the last snapshot has a {labels!r}. Choose other labels.")

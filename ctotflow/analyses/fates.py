@@ -14,6 +14,7 @@ the last stage, h is the point's own label. ``docs/fates.md`` gives the reason f
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,6 @@ from ctotflow.analyses.clones import update_with_clones
 from ctotflow.analyses.commitment import shrink_undecided, within_fate_covariance
 from ctotflow.analyses.stages import TINY, Stage, split_into_stages
 from ctotflow.analyses.succession import TransitionCosts
-from ctotflow.analyses.unlabelled import with_unlabelled
 from ctotflow.clouds.sampling import systematic_resample
 from ctotflow.errors import InputError, warn_of
 from ctotflow.model.landmarks import Landmarks
@@ -47,6 +47,20 @@ DEAD_END = "(dies out)"
 Push = Callable[[Floats, Floats, Floats], Floats]
 
 
+class Walk(NamedTuple):
+    """The result of the random walk.
+
+    Attributes:
+        probabilities: The uncorrected probabilities, with a column for each fate.
+        weights: The weight of each fate that brings its proportion near the last snapshot's.
+        warnings: Warnings of fates that the walk hardly reaches.
+    """
+
+    probabilities: pd.DataFrame
+    weights: Floats
+    warnings: list[str]
+
+
 def fates(
     x: Floats, times: Floats, landmarks: Landmarks, cell_types: pd.Categorical, push: Push
 ) -> pd.DataFrame:
@@ -56,13 +70,22 @@ def fates(
         x: Points in the model's coordinates, shape (n, d).
         times: Their times, shape (n,), in the user's unit.
         landmarks: The reference points.
-        cell_types: The label of each reference point.
+        cell_types: The label of each reference point. No path ends at an unlabelled point.
         push: Integrates the noise-free dynamics.
 
     Returns:
         A table with a row for each point and a column for each fate. Each row sums to 1.
     """
-    cell_types = with_unlabelled(cell_types, landmarks)
+    result = walk(x, times, landmarks, cell_types, push)
+    warn_of(result.warnings)
+    probabilities = reweighted(result.probabilities.to_numpy(), result.weights)
+    return pd.DataFrame(probabilities, columns=result.probabilities.columns)
+
+
+def walk(
+    x: Floats, times: Floats, landmarks: Landmarks, cell_types: pd.Categorical, push: Push
+) -> Walk:
+    """Run the random walk. The arguments are those of `fates`."""
     names = cell_types.categories
     labels = (cell_types.codes[:, None] == np.arange(len(names))).astype(np.float64)
     type_costs = TransitionCosts.from_contacts(landmarks, labels)
@@ -114,12 +137,10 @@ def fates(
     weights = conservation_weights(early, late, has_parents)
     is_orphan = is_underpredicted(early, late) & ~has_parents
     predicted = np.where(is_orphan, 1, reweighted(early, weights).mean(axis=0))
-    warn_of(
-        [
-            *_orphan_warnings(names, is_orphan, late.mean(axis=0)),
-            *_transient_warnings(landmarks, labels, names, predicted),
-        ]
-    )
+    warnings = [
+        *orphan_warnings(names, is_orphan, late.mean(axis=0)),
+        *_transient_warnings(landmarks, labels, names, predicted),
+    ]
 
     # Evaluate each requested point in the stage of its time.
     result = np.empty((len(x), labels.shape[1]))
@@ -127,7 +148,7 @@ def fates(
     for k in tqdm(np.unique(stage_indices), "Fates", leave=False, disable=None, delay=1):
         in_stage = stage_indices == k
         result[in_stage] = stages[k].average(probabilities[k], x[in_stage])
-    return pd.DataFrame(reweighted(result, weights), columns=names)
+    return Walk(pd.DataFrame(result, columns=names), weights, warnings)
 
 
 def _self_transition_costs(landmarks: Landmarks, labels: Floats) -> Floats:
@@ -305,7 +326,7 @@ def conservation_weights(
     return weights
 
 
-def _orphan_warnings(names: pd.Index, is_orphan: np.ndarray, proportions: Floats) -> Iterator[str]:
+def orphan_warnings(names: pd.Index, is_orphan: np.ndarray, proportions: Floats) -> Iterator[str]:
     """Yield a warning that names the fates for which no ancestors were found."""
     orphans = [f"{str(names[k])!r} ({proportions[k]:.0%})" for k in np.flatnonzero(is_orphan)]
     if orphans:

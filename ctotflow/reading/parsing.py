@@ -62,7 +62,7 @@ from ctotflow.reading.velocity_layer import VelocityLayer
 from ctotflow.transforms.origin import Source
 from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.checks import check_choice, check_positive, check_whole
-from ctotflow.utils.names import find, format_names, normalize_name
+from ctotflow.utils.names import asks_for_states, find, format_names, normalize_name
 
 # Default largest number of dimensions. Data with more features are reduced by PCA.
 COMPONENTS = 50
@@ -261,7 +261,9 @@ def parse(source: Any, options: Options) -> Parsed:
     excluded = [names[i] for i in matching_indices(options.exclude or (), names)]
     filter_columns = table.as_written(find(name, columns) for name in (*only, *skip))
     replicate = None if options.replicate is None else find(options.replicate, columns)
-    label_names = [find(name, columns) for name in options.labels]
+    label_names = [
+        find(name, columns) for name in options.labels if not asks_for_states(name, columns)
+    ]
     if replicate:
         label_names.append(replicate)
     mass_column, prior_column = growth_columns(

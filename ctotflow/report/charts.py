@@ -48,7 +48,7 @@ def times_by_snapshot(analysis: Analysis, plane: Plane) -> go.Figure:
 def transitions(analysis: Analysis) -> go.Figure:
     """Plot a Sankey diagram of the transitions between cell types."""
     labels, table = plot_data.transition_bands(analysis)
-    cell_types = list(analysis.pooled_fates)
+    cell_types = analysis.outcomes
 
     # A node is a pair (j, k) of the indices of a snapshot and a cell type.
     sources = list(zip(table["source_step"], table["source"], strict=True))

@@ -79,7 +79,7 @@ def colourings(analysis: Analysis, shown: Ints) -> dict[str, Colouring]:
 
     if (cell_types := analysis.cell_types) is not None:
         fates = analysis.pooled_fates.iloc[shown]
-        colours = [style.colour_of(k) for k in range(fates.shape[1])]
+        colours = [style.colour_of(k) for k in range(len(analysis.outcomes))]
         likeliest = fates.to_numpy().argmax(axis=1)
         by_name["type"] = _by_category(cell_types.codes[shown], cell_types.categories, colours)
         by_name["likeliest fate"] = _by_category(likeliest, fates.columns, colours)

@@ -73,12 +73,12 @@ def transition_bands(analysis: Analysis) -> tuple[tuple[str, ...], pd.DataFrame]
 
     Returns:
         The labels of the snapshots to draw, and a table with one row for each band. ``source_step``
-        and ``target_step`` index those labels. ``source`` and ``target`` index the columns of
-        ``analysis.pooled_fates``. ``flow`` is the band's fraction of the earlier snapshot.
+        and ``target_step`` index those labels. ``source`` and ``target`` index
+        ``analysis.outcomes``. ``flow`` is the band's fraction of the earlier snapshot.
     """
     data = analysis.data
     table = analysis.transitions
-    cell_types = list(analysis.pooled_fates)
+    cell_types = analysis.outcomes
     first = data.labels.index(table["snapshot"].iloc[0])
     labels = data.labels[first : first + MAX_SANKEY_STEPS + 1]
     table = table[table["next_snapshot"].isin(labels)]

@@ -40,6 +40,12 @@ def find(name: str, names: Iterable[str], kind: str = "column") -> str:
     )
 
 
+def asks_for_states(labels: object, columns: Iterable[str]) -> bool:
+    """Return whether ``labels`` is "auto", which asks for terminal states, and names no column."""
+    is_auto = isinstance(labels, str) and normalize_name(labels) == "auto"
+    return is_auto and "auto" not in map(normalize_name, columns)
+
+
 def format_names(names: Iterable[object], limit: int = MAX_LISTED) -> str:
     """List names for a message. Numbered names collapse to a range, so the others stay visible.
 

@@ -36,7 +36,7 @@ def transitions(analysis: Analysis) -> Figure:
     """
     check_type(analysis, Analysis)
     labels, links = plot_data.transition_bands(analysis)
-    type_names = list(analysis.pooled_fates)
+    type_names = analysis.outcomes
     figure, (axes,) = grid(size=(4 + 0.8 * len(labels), 4.2))
 
     # A node is a cell type in a snapshot. Its height is the larger of its outflow and its inflow.
