@@ -15,7 +15,7 @@ SERIES = (
     "trifurcation", "hsc", "gait", "digit", "hayashi", "chu", "berkeley", "vowels", "erk", "nfkb",
     "emt", "semrau", "scgem", "treutlein", "windram", "worm", "guo", "dusp1", "eb5",
 )  # fmt: skip
-SEEDS = range(1)
+SEEDS = range(5)
 # A fit is bad if its rollout error at the true times is above this.
 MAX_TRUE_ERROR = 1.3
 # A phrase of each warning, by its name in the table.

@@ -12,14 +12,17 @@ import numpy as np
 import pandas as pd
 
 from ctotflow.analyses.analysis import check_options
-from ctotflow.analyses.controls import find_control, sort_by_dose
+from ctotflow.analyses.controls import Doses, find_control, has_numbers, read_doses, sort_by_dose
 from ctotflow.analyses.design import Design
+from ctotflow.analyses.dose_surface import DoseSurface
 from ctotflow.analyses.lags import Alignment, stratum_times
+from ctotflow.analyses.named_states import NamedStates
+from ctotflow.analyses.responses import Responses
 from ctotflow.errors import InputError
-from ctotflow.reading.extras import label_column, label_warnings, labels_of
+from ctotflow.reading.extras import Expression, label_column, label_warnings, labels_of
 from ctotflow.reading.labels import has_label, label_for
 from ctotflow.reading.observations import Observations, subset
-from ctotflow.utils.arrays import Ints
+from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.names import format_names
 
 # The most conditions in a comparison.
@@ -62,12 +65,20 @@ class Arms:
 
     @classmethod
     def from_column(
-        cls, data: Observations, by: str, reference: str | None, baseline: str | None = None
+        cls,
+        data: Observations,
+        by: str,
+        reference: str | None,
+        baseline: str | None = None,
+        *,
+        shared_start: bool = False,
     ) -> "Arms":
         """Split the data by the column ``by``. `ctotflow.compare` describes the arguments."""
         check_options(data, None, None)
         conditions = labels_of(data, by)
-        is_shared = _shared_start(data, by, baseline)
+        if shared_start and baseline is not None:
+            raise InputError("--shared-start and --baseline both give the start. Use one of them.")
+        is_shared = data.membership == 0 if shared_start else _shared_start(data, by, baseline)
         names = sort_by_dose(list(conditions[~is_shared].remove_unused_categories().categories))
         if not 2 <= len(names) <= MAX_CONDITIONS:
             raise InputError(
@@ -82,7 +93,8 @@ class Arms:
             if has_enough.sum() < 2:
                 raise InputError(
                     f"The condition {name!r} needs two snapshots of at least {MIN_ROWS} rows. "
-                    "Leave it out with --skip, or if it is a shared start, name it with --baseline."
+                    "Leave it out with --skip, or if it is a shared start, name it with --baseline. "
+                    "If the first snapshot starts every condition, add --shared-start."
                 )
             members[name] = is_member & has_enough[data.membership]
 
@@ -96,7 +108,7 @@ class Arms:
     def reference(self) -> str:
         return next(iter(self.members))
 
-    def parts(self, labels: str | None) -> dict[str, Observations]:
+    def parts(self, labels: str | NamedStates | None) -> dict[str, Observations]:
         """Return each condition's data. Refuse any whose last snapshot has none of ``labels``."""
         parts = {name: subset(self.data, is_member) for name, is_member in self.members.items()}
         for part in parts.values():
@@ -141,10 +153,80 @@ class Arms:
         tables = {name: pair.alignment.table(pair.labels) for name, pair in self.pairs.items()}
         return pd.concat(tables, names=["condition"]).reset_index(0).reset_index(drop=True)
 
+    @cached_property
+    def doses(self) -> Doses | None:
+        """The conditions as doses, or None if they are not doses of one substance."""
+        try:
+            return self.required_doses()
+        except InputError:
+            return None
+
+    def required_doses(self) -> Doses:
+        """Read the conditions as doses, or raise an `InputError` that says why they are none."""
+        try:
+            return read_doses(list(self.members))
+        except InputError as error:
+            raise InputError(f"The values of {self.by!r} are not read as doses: {error}.") from None
+
+    @property
+    def times(self) -> Floats:
+        """The clock time of each snapshot, which is the middle of its interval."""
+        return self.data.intervals.mean(axis=1).round(10)
+
+    @cached_property
+    def strata(self) -> tuple[Ints, Ints]:
+        """Number the distinct samples of a condition at a time. A shared start is one of them.
+
+        Returns:
+            The number of each pooled point, shape (n,), and that of each condition and snapshot,
+                shape (n_conditions, n_snapshots). Both hold −1 where there is none.
+        """
+        membership = self.data.membership
+        by_point = np.full(len(membership), -1)
+        by_condition = np.full((len(self.members), len(self.data)), -1)
+        for k, is_member in enumerate(self.members.values()):
+            for snapshot in np.unique(membership[is_member]):
+                in_snapshot = is_member & (membership == snapshot)
+                rows = np.flatnonzero(in_snapshot & ~self.is_shared)
+                if len(rows) < MIN_ROWS and self.is_shared[in_snapshot].any():
+                    rows = np.flatnonzero(in_snapshot & self.is_shared)
+                if by_point[rows[0]] < 0:
+                    by_point[rows] = by_point.max() + 1
+                by_condition[k, snapshot] = by_point[rows[0]]
+        return by_point, by_condition
+
+    def design(self, rows: Ints) -> Design:
+        """Build the design of some pooled points, which must include some of each of `strata`."""
+        replicates = self.data.replicates
+        return Design.from_rows(
+            self.strata[0][rows], None if replicates is None else replicates[rows]
+        )
+
+    def responses(self, expression: Expression) -> Responses:
+        """Average the ``expression`` of some pooled points within each sample."""
+        design = self.design(expression.rows)
+        means = design.means(expression.values)
+        names = expression.genes, expression.symbols
+        return Responses(list(self.members), self.times, self.strata[1], design, means, *names)
+
+    def dose_surface(self) -> DoseSurface:
+        """Collect the points of each dose and time, divided by ``data.origin.scale``."""
+        by_point, by_condition = self.strata
+        conditions, snapshots = np.nonzero(by_condition >= 0)
+        doses = np.array(list(self.required_doses().values.values()))
+        points = self.data.pooled / self.data.origin.scale
+        samples = [points[by_point == stratum] for stratum in by_condition[conditions, snapshots]]
+        return DoseSurface(doses[conditions], self.times[snapshots], samples)
+
     @property
     def warnings(self) -> Iterator[str]:
         """The warnings about the column of conditions and about rows that are left out."""
         yield from label_warnings(self.data, self.by)
+        if has_numbers(list(self.members)):
+            try:
+                self.required_doses()
+            except InputError as error:
+                yield f"{error} So they are compared as categories, without dose–response curves."
 
         is_left_out = ~np.any(list(self.members.values()), axis=0)
         is_unlabelled = is_left_out & (self.conditions.codes < 0)

@@ -1,9 +1,11 @@
 """`Comparison`, which compares experimental conditions with a reference condition.
 
-It reports each condition's time lag, its fate proportions and its differentially expressed genes.
+It reports each condition's responses at equal clock time, its time lag, its fate proportions and
+its differentially expressed genes. If the conditions are doses, it also fits dose–response curves.
 `ctotflow.compare` fits the conditions and builds it.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,12 +18,16 @@ from threadpoolctl import threadpool_limits
 from ctotflow.analyses import genes as gene_tables
 from ctotflow.analyses.analysis import MAX_GENE_CELLS, Analysis
 from ctotflow.analyses.arms import Arms
+from ctotflow.analyses.delay_or_size import SIZE, SIZE_OR_SPEED, STILL
 from ctotflow.analyses.design import Design
 from ctotflow.analyses.differences import differences
+from ctotflow.analyses.dose_response import dose_response
+from ctotflow.analyses.dose_surface import DoseSurface
 from ctotflow.analyses.lags import Alignment
+from ctotflow.analyses.responses import Responses
 from ctotflow.analyses.shares import fate_shares
 from ctotflow.clouds.sampling import balanced_rows, random_rows
-from ctotflow.errors import InputError
+from ctotflow.errors import InputError, warn_of
 from ctotflow.reading import extras
 from ctotflow.reading.observations import Observations
 from ctotflow.snapshots import Snapshots, by_snapshot
@@ -29,10 +35,20 @@ from ctotflow.step1_times.progress import progress_graphs
 from ctotflow.step1_times.series import SeriesParameters, prepare_series
 from ctotflow.step1_times.timing import TimingParameters
 from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.checks import as_numbers, check_whole
 
 # A condition gets a warning if its distance from the reference's mean trajectory exceeds this
 # fraction of the trajectory's length.
 MAX_DISTANCE = 0.5
+# The values of the column ``compared_at``.
+EQUAL_TIME = "equal time"
+EQUAL_PROGRESS = "equal progress"
+# Responses are given for at most this many features, those that differ most between conditions.
+MAX_FEATURES = 2_000
+# Responses are averaged over all cells if that reads at most this many values.
+MAX_RESPONSE_VALUES = 30_000_000
+# The most points that `Comparison.population` draws.
+MAX_POPULATION = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +66,8 @@ class Comparison:
             which the condition is behind the reference, with an interval from ``lower`` to
             ``upper``. ``reason`` says why a lag is missing or was left out of the mean. The
             snapshot ``"all"`` holds the mean lag and ``pace``, the condition's speed relative to
-            the reference.
+            the reference. A lag is given only if a delay explains the difference better than a
+            change in the size of the response does.
         fate_shares: A table with a row for each ``condition`` and ``fate``, or None without labels.
             ``share`` is the fraction of the condition's first snapshot that takes the fate, and
             ``difference`` is that fraction minus the reference's.
@@ -86,7 +103,9 @@ class Comparison:
         by_replicate = None
         if analyses[arms.reference].cell_types is not None:
             by_condition, by_replicate = _fate_tables(arms, analyses)
-        warnings = [*arms.warnings, *_fit_warnings(arms.data, analyses), *_lag_warnings(arms, lags)]
+        warnings = [*arms.warnings, *_fit_warnings(arms.data, analyses), *_lag_warnings(arms)]
+        if states := analyses[arms.reference].states:
+            warnings += states.warnings
         return cls(
             reference=arms.reference,
             analyses=analyses,
@@ -100,11 +119,106 @@ class Comparison:
         )
 
     @cached_property
+    def responses(self) -> pd.DataFrame:
+        """Each feature's mean over time in each condition, compared at equal clock time.
+
+        The table has a row for each ``condition``, ``feature`` and ``time`` that was sampled.
+        ``mean`` has an interval from ``lower`` to ``upper``. ``difference`` is that mean minus the
+        reference's, with an interval from ``difference_lower`` to ``difference_upper``. It is NaN
+        if the reference was not sampled at that time.
+
+        The features are the genes, or else the fitted features. Of more than 2,000, the table has
+        those whose means differ most between the conditions.
+        """
+        return self.sample_responses.table()
+
+    @cached_property
+    def peaks(self) -> pd.DataFrame:
+        """The peak of each of the `responses`, the time of that peak, and the area under it.
+
+        The table has a row for each ``condition`` and ``feature``. ``peak`` is the highest of the
+        sampled means, and ``peak_time`` is its time. ``area`` is the area under the means from
+        ``first_time`` to ``last_time``. ``peak_difference`` and ``area_difference`` compare the
+        condition with the reference, on the times at which both were sampled. Each of these five
+        has an interval, such as ``peak_lower`` to ``peak_upper``.
+        """
+        return self.sample_responses.peaks()
+
+    @cached_property
+    def dose_response(self) -> pd.DataFrame:
+        """Hill curves of each feature's response against the dose.
+
+        The table has a row for each ``feature`` and ``measure``. The measure is the ``"peak"`` or
+        the ``"area"`` over the times that all doses share, or the ``"mean"`` at one ``time``. Each
+        needs four doses, which may include 0.
+
+        ``ec50`` is the dose of half the effect, with an interval from ``lower`` to ``upper``. The
+        curve runs from ``bottom`` at a dose of 0 to ``top``, with the Hill coefficient ``hill``. If
+        the data do not bound the EC50, these are NaN and ``reason`` says why.
+
+        Raises:
+            InputError: If the conditions are not doses of one substance.
+        """
+        assert self.arms is not None
+        doses = np.array(list(self.arms.required_doses().values.values()))
+        return dose_response(self.sample_responses, doses)
+
+    def population(
+        self, value: float | str, time: float, size: int = 1000, *, seed: int = 0
+    ) -> Floats:
+        """Predict a sample of the population at any dose and time.
+
+        If both neighbouring doses were sampled at that time, the sample is interpolated between
+        them by optimal transport. Otherwise a regression over dose and time combines the samples
+        around it. The result says nothing about any other substance.
+
+        Args:
+            value: The dose. If the conditions have units, a number is in the commonest of them,
+                and a text such as ``"3 µM"`` is converted.
+            time: The time, on the data's clock.
+            size: The number of points.
+            seed: The random seed.
+
+        Returns:
+            Points, shape (size, d), in the coordinates of ``data.pooled``.
+
+        Raises:
+            InputError: If the conditions are not doses of one substance, or an argument is invalid.
+
+        Warns:
+            ReliabilityWarning: If the dose or the time is outside those that were sampled. The
+                sample is then that of the nearest dose or time.
+        """
+        assert self.arms is not None
+        surface = self._dose_surface
+        dose = self.arms.required_doses().number(value)
+        if as_numbers("time", time).ndim:
+            raise InputError(f"time must be one number, not {time!r}.")
+        check_whole("size", size, maximum=MAX_POPULATION)
+        check_whole("seed", seed, minimum=0)
+
+        for name, asked, seen in (
+            (self.arms.by, dose, surface.doses),
+            ("time", time, surface.times),
+        ):
+            if (nearest := np.clip(asked, seen.min(), seen.max())) != asked:
+                warn_of(
+                    [
+                        f"{name} = {asked:g} is outside the sampled range, {seen.min():g} to "
+                        f"{seen.max():g}. Nothing is known there, so the sample is that of {nearest:g}."
+                    ]
+                )
+        points = surface.population(dose, time, size, np.random.default_rng(seed))
+        return points * self.arms.data.origin.scale
+
+    @cached_property
     def differences(self) -> pd.DataFrame:
         """All genes, ranked for each condition by how they differ from the reference.
 
-        Each snapshot is compared with the point of the reference's mean trajectory that matches its
-        state, so a delay alone produces no difference.
+        If a condition has a lag, each snapshot is compared with the point of the reference's mean
+        trajectory that matches its state, so a delay alone produces no difference. Otherwise it is
+        compared with the reference at the same time. ``compared_at`` is ``"equal progress"`` or
+        ``"equal time"`` accordingly.
 
         The table has a row for each ``condition`` and ``gene``. ``score`` is the strongest test of
         the gene, as a z-score. ``difference`` is the condition's expression minus the reference's
@@ -122,6 +236,7 @@ class Comparison:
             columns = differences(alignment, design, values, labels)
             if columns:
                 table = gene_tables.gene_table(genes, slice(None), {"condition": name}, columns)
+                table["compared_at"] = EQUAL_TIME if alignment.no_lag_reason else EQUAL_PROGRESS
                 tables.append(table.sort_values("score", ascending=False, kind="stable"))
         if not tables:
             return pd.DataFrame(columns=["condition", "gene", "score", "difference"])
@@ -129,10 +244,40 @@ class Comparison:
 
     # The members below are internal.
 
+    @cached_property
+    def sample_responses(self) -> Responses:
+        """The mean of each feature in each sample, from which responses are estimated."""
+        arms = self.arms
+        assert arms is not None
+        data = arms.data
+        rows = np.flatnonzero(arms.strata[0] >= 0)
+        if self.expression is None:
+            names = (
+                [f"PC {i + 1}" for i in range(data.dimension)]
+                if data.origin.projection
+                else data.features
+            )
+            return arms.responses(
+                extras.Expression(rows, data.pooled[rows], pd.Index(names), None, "")
+            )
+
+        samples = arms.design(rows).samples
+        n_cells = max(
+            MAX_RESPONSE_VALUES // len(self.expression.genes), MAX_GENE_CELLS, samples.max() + 1
+        )
+        expression = extras.load_expression(data, rows[balanced_rows(samples, n_cells)], self.layer)
+        assert expression is not None
+        return arms.responses(expression).most_different(MAX_FEATURES)
+
+    @cached_property
+    def _dose_surface(self) -> DoseSurface:
+        assert self.arms is not None
+        return self.arms.dose_surface()
+
     def sample_means(self, genes: Sequence[str]) -> pd.DataFrame:
         """Tabulate each sample's ``mean`` expression of some genes, for plotting.
 
-        ``progress`` is the time at which the reference was nearest to the sample's snapshot.
+        ``progress`` is the reference's time with which the sample's snapshot is compared.
         """
         assert self.arms is not None
         indices = gene_tables.gene_indices(self._genes, genes)
@@ -269,23 +414,35 @@ def _fate_tables(arms: Arms, analyses: dict[str, Analysis]) -> tuple[pd.DataFram
 
 
 def _fit_warnings(data: Observations, analyses: dict[str, Analysis]) -> Iterator[str]:
-    """Yield the warnings of each condition's fit, except those about the input as a whole."""
+    """Yield the warnings of the conditions' fits, except those about the input as a whole.
+
+    A warning that several fits give is yielded once, with all their names.
+    """
+    names_by_text = defaultdict(list)
     for name, analysis in analyses.items():
-        warnings = [*analysis.flow.diagnostics.get("warnings", []), *analysis.warnings]
-        yield from (f"In {name!r}: {text}" for text in warnings if text not in data.origin.warnings)
+        common = [*data.origin.warnings, *(analysis.states.warnings if analysis.states else ())]
+        for text in [*analysis.flow.diagnostics.get("warnings", []), *analysis.warnings]:
+            if text not in common:
+                names_by_text[text].append(name)
+    yield from (
+        f"In {', '.join(map(repr, names))}: {text}" for text, names in names_by_text.items()
+    )
+
+    for name, analysis in analyses.items():
         last = analysis.data.labels[-1]
         if analysis.cell_types is not None and last != data.labels[-1]:
             yield f"{name!r} ends at {last!r}, so its fates are those of that time."
 
 
-def _lag_warnings(arms: Arms, lags: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning for each condition whose lag is missing or is not simply a delay."""
-    for row in lags.drop_duplicates("condition").itertuples():
-        matches = arms.pairs[row.condition].alignment.matches
-        if np.isnan(row.lag):
-            yield f"The lag of {row.condition!r} cannot be estimated: {row.reason}."
-        elif max(match.distance for match in matches if not match.reason) > MAX_DISTANCE:
+def _lag_warnings(arms: Arms) -> Iterator[str]:
+    """Yield a warning for each condition whose lag is not simply a delay, or is too long to tell."""
+    for name, (alignment, _, _) in arms.pairs.items():
+        distances = [match.distance for match in alignment.matches if not match.reason]
+        # If the response is not a delay, the lack of a lag is a finding and no fault.
+        if alignment.no_lag_reason not in ("", SIZE, SIZE_OR_SPEED, STILL):
+            yield f"The lag of {name!r} cannot be estimated: {alignment.no_lag_reason}."
+        elif max(distances, default=0) > MAX_DISTANCE:
             yield (
-                f"{row.condition!r} lies far from the reference's mean trajectory, perhaps "
-                "because of another fate or a batch effect. So its lag is not simply a delay."
+                f"{name!r} lies far from the reference's mean trajectory, perhaps because of "
+                "another fate or a batch effect. So its lag is not simply a delay."
             )

@@ -1,6 +1,6 @@
 """Confidence intervals that take the replicate as the unit of sampling.
 
-Lags, fate proportions, transitions and gene trends all get their intervals from this module.
+Responses, lags, fate proportions, transitions and gene trends all get their intervals here.
 
 A *stratum* is one condition in one snapshot. A *sample* is the rows of one replicate in one
 stratum. To first order, the error of an estimate is Σ_c mean_{s ∈ c} e_s, where c is a stratum and
@@ -112,6 +112,17 @@ class Design:
             units=np.unique(sample_units, return_inverse=True)[1],
             names=np.array([*names, None], object)[sample_units.clip(max=len(names))],
         )
+
+    def select(self, strata: Ints) -> tuple["Design", Ints]:
+        """Keep the samples of some strata, given in increasing order, as a design without rows.
+
+        Returns:
+            The smaller design, and the indices of its samples in this one.
+        """
+        samples = np.flatnonzero(np.isin(self.strata, strata))
+        units = np.unique(self.units[samples], return_inverse=True)[1]
+        numbers = strata.searchsorted(self.strata[samples])
+        return Design(np.arange(len(samples)), numbers, units, self.names[samples]), samples
 
     @cached_property
     def sizes(self) -> Ints:

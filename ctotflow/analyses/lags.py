@@ -6,6 +6,9 @@ reference's snapshots before and after the projected position. So directions in 
 one time, such as the direction between two branches, have little weight. The lag is the snapshot's
 time minus the reference's time at that position.
 
+If a delay is not the best explanation of the difference, no lag is given, and each snapshot is
+matched to the reference at the same time instead.
+
 `ctotflow.analyses.design` defines samples and strata.
 """
 
@@ -17,6 +20,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
+from ctotflow.analyses.delay_or_size import SIZE_OR_SPEED, Explanations
 from ctotflow.analyses.design import Design
 from ctotflow.snapshots import clip_inside_intervals
 from ctotflow.step1_times.change import ChangeParameters
@@ -115,34 +119,68 @@ class Alignment:
         return cls(design, whitened, reference_times, times, shifts)
 
     @cached_property
+    def no_lag_reason(self) -> str:
+        """Why the condition has no mean lag, or an empty string if it has one."""
+        summary = self.projected_rows[0]
+        has_clear_lag = summary.get("lower", 0) > 0 or summary.get("upper", 0) < 0
+        explanations = Explanations(self.design, self.means, self.reference_times, self.times)
+        reason = explanations.reason_against_lag(has_clear_lag=has_clear_lag)
+        return reason or summary.get("reason", "")
+
+    @cached_property
     def matches(self) -> list[Match]:
-        """The position and lag of each of the condition's snapshots."""
-        return [self._match_snapshot(j) for j in range(len(self.times))]
+        """The position and lag of each of the condition's snapshots.
+
+        If the condition has no mean lag, the positions are those of equal time.
+        """
+        if not self.no_lag_reason:
+            return self._projections
+        return [
+            Match(self._position_without_lag(j), match.distance, self.no_lag_reason)
+            for j, match in enumerate(self._projections)
+        ]
 
     @cached_property
     def is_within(self) -> np.ndarray:
-        """Whether each of the condition's snapshots lies between the ends of the trajectory.
+        """Whether each of the condition's snapshots has a match on the reference's trajectory."""
+        if not self.no_lag_reason:
+            return self._projects_within
+        earliest, latest = self._time_limits
+        return (earliest <= self.times) & (self.times <= latest)
+
+    @property
+    def _time_limits(self) -> Floats:
+        """The times of the ends of the extrapolated trajectory."""
+        ends = np.array([-OVERHANG, len(self.reference_times) - 1 + OVERHANG])
+        return self._interpolate(self.reference_times, ends)
+
+    @cached_property
+    def _projections(self) -> list[Match]:
+        return [self._match_snapshot(j) for j in range(len(self.times))]
+
+    @cached_property
+    def _projects_within(self) -> np.ndarray:
+        """Whether each of the condition's snapshots projects between the ends of the trajectory.
 
         If the trajectory bends, a state beyond its end can project onto it. So near an end, the lag
         of the adjacent snapshot must also place the snapshot within the trajectory.
         """
         last = len(self.reference_times) - 1
-        ends = np.array([-OVERHANG, last + OVERHANG])
-        earliest, latest = self._interpolate(self.reference_times, ends)
+        earliest, latest = self._time_limits
 
-        lags = np.array([match.lag for match in self.matches])
+        lags = np.array([match.lag for match in self._projections])
         by_previous_lag = self.times - np.r_[np.nan, lags[:-1]]
         by_next_lag = self.times - np.r_[lags[1:], np.nan]
 
-        positions = np.array([match.position for match in self.matches])
+        positions = np.array([match.position for match in self._projections])
         is_early = (positions < 2 * OVERHANG) & (by_next_lag < earliest)
         is_late = (positions > last - 2 * OVERHANG) & (by_previous_lag > latest)
-        is_beyond = np.array([match.reason == BEYOND for match in self.matches])
+        is_beyond = np.array([match.reason == BEYOND for match in self._projections])
         return ~(is_beyond | is_early | is_late)
 
     @property
     def matched_times(self) -> Floats:
-        """The time at which the reference was nearest to each stratum, shape (n_strata,)."""
+        """The reference's time that is matched to each stratum, shape (n_strata,)."""
         positions = np.array([match.position for match in self.matches])
         return np.r_[self.reference_times, self._interpolate(self.reference_times, positions)]
 
@@ -152,9 +190,22 @@ class Alignment:
         The summary holds the mean lag and the relative speed (``pace``), from the snapshots that
         have no ``reason``.
         """
+        rows = self.projected_rows
+        if reason := self.no_lag_reason:
+            paces = {key: value for key, value in rows[0].items() if key.startswith("pace")}
+            summary = {"reason": reason} | (paces if reason == SIZE_OR_SPEED else {})
+            rows = [summary, *({"reason": row["reason"] or reason} for row in rows[1:])]
+        columns = ["lag", "lower", "upper", "scope", "reason", "pace", "pace_lower", "pace_upper"]
+        rows = [{"scope": "", "reason": ""} | row for row in rows]
+        table = pd.DataFrame(rows, [ALL_SNAPSHOTS, *labels], columns)
+        return table.rename_axis("snapshot").reset_index()
+
+    @cached_property
+    def projected_rows(self) -> list[dict[str, Any]]:
+        """The rows of `table`, if the condition is assumed to differ by a delay."""
         rows: list[dict[str, Any]] = []
         for one_hot, match, is_within in zip(
-            np.eye(len(labels)), self.matches, self.is_within, strict=True
+            np.eye(len(self.times)), self._projections, self._projects_within, strict=True
         ):
             if match.reason:
                 rows.append({"reason": match.reason})
@@ -175,11 +226,7 @@ class Alignment:
             summary["pace"] = 1 + slope["pace"]
             summary["pace_lower"] = 1 + slope["lower"]
             summary["pace_upper"] = 1 + slope["upper"]
-
-        columns = ["lag", "lower", "upper", "scope", "reason", "pace", "pace_lower", "pace_upper"]
-        rows = [{"scope": "", "reason": ""} | row for row in (summary, *rows)]
-        table = pd.DataFrame(rows, [ALL_SNAPSHOTS, *labels], columns)
-        return table.rename_axis("snapshot").reset_index()
+        return [summary, *rows]
 
     def replicate_table(self) -> pd.DataFrame:
         """Tabulate each replicate's ``time`` and ``lag``. The reference's lags are centred on 0."""
@@ -231,12 +278,13 @@ class Alignment:
     def _weighted_lag(self, weights: Floats, name: str) -> dict[str, Any]:
         """Estimate a weighted sum of the snapshots' lags, under ``name``, with its 95% interval."""
         used: Ints = np.flatnonzero(weights)
-        matches = [self.matches[j] for j in used]
+        matches = [self._projections[j] for j in used]
         weights = weights[used]
         value = weights @ [match.lag for match in matches]
 
         influence = weights @ [match.influence for match in matches]
-        stratum_weights = np.abs(weights) @ np.abs([self.contrast(j) for j in used])
+        contrasts = [self._contrast_at(j, self._projections[j].position) for j in used.tolist()]
+        stratum_weights = np.abs(weights) @ np.abs(contrasts)
         uncertainty = self.design.uncertainty(influence[:, None], stratum_weights[:, None])
         factors = matches[0].margin_factors if len(matches) == 1 else np.ones(2)
         lower, upper = value + factors * [-1, 1] * uncertainty.margin[0]

@@ -1,5 +1,6 @@
 """Terminal states as labels of a user's rows, named after their marker genes."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ctotflow.analyses.terminal_states import TerminalStates, find_terminal_stat
 from ctotflow.auto.estimate import estimate_times
 from ctotflow.clouds.neighbours import nearest
 from ctotflow.clouds.sampling import FITTED_POINTS, balanced_rows, canonical_order, random_rows
+from ctotflow.errors import ReliabilityWarning
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.reading.extras import Expression, load_expression
 from ctotflow.reading.observations import Observations
@@ -63,7 +65,9 @@ def states_of_conditions(data: Observations, layer: str | None) -> NamedStates:
 
     A state that declines is kept, because it may be where the untreated cells stay.
     """
-    estimates = estimate_times(data)
+    # The fits give the same warnings again.
+    with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+        estimates = estimate_times(data)
     points = estimates.coordinates.frame.to_model(data.pooled)
     order = canonical_order(points, data.membership)
     rows = order[random_rows(data.membership, FITTED_POINTS)]

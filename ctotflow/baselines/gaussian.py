@@ -20,6 +20,7 @@ from ctotflow.snapshots import Snapshots
 from ctotflow.step3_field.method import Method
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.checks import check_positive
+from ctotflow.utils.machine import torch_device
 
 
 class AffineField(PiecewiseField, kind="affine"):
@@ -61,12 +62,15 @@ class GaussianTransport(Method):
     Attributes:
         ridge: This fraction of the data's mean variance is added to each variance, so that the map
             exists even if a covariance is singular.
+        accelerator: The device on which the model simulates.
     """
 
     ridge: float
+    accelerator: str = "cpu"
 
     def __post_init__(self) -> None:
         check_positive("ridge", self.ridge)
+        torch_device(self.accelerator)
 
     def fit(self, data: Snapshots, seeds: Sequence[int]) -> Iterator[Model]:
         """Compute the maps, and yield the same model for every seed."""
@@ -89,6 +93,7 @@ class GaussianTransport(Method):
             field.stretches[piece] = torch.from_numpy(stretches)
             field.axes[piece] = torch.from_numpy(axes)
 
+        field.to(torch_device(self.accelerator))
         for _ in seeds:
             yield at_midpoints(data, field)
 

@@ -93,7 +93,7 @@ def fit(
         draft.write(MODEL, flow.save)
 
         analysis = analysis_options.analyse(draft, flow)
-        comparison = analysis_options.compare(draft, fit_arguments)
+        comparison = analysis_options.compare(draft, analysis, fit_arguments)
         if FORECAST in names:
             draft.write(FORECAST, lambda path: write_csv(path, analysis.forecast))
             draft.write(FIXED_POINTS, _write_fixed_points, analysis)

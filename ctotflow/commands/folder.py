@@ -33,13 +33,22 @@ LAGS = "lags.csv"  # each condition's time lag behind the reference
 FATE_SHARES = "fate_shares.csv"  # the proportions of the fates in each condition
 CONDITIONS = "conditions.csv"  # the comparison of conditions, for each cell
 DIFFERENCES = "differences.csv"  # differences in gene expression between conditions
+RESPONSES = "responses.csv"  # each feature's mean over time in each condition
+PEAKS = "peaks.csv"  # the peaks and areas of those responses
+DOSE_RESPONSE = "dose_response.csv"  # Hill curves of the responses, if the conditions are doses
+TERMINAL_STATES = "terminal_states.csv"  # the states that --fates auto found
 FORECAST = "forecast.csv"  # the forecast of an autonomous model
 FIXED_POINTS = "rest_points.csv"  # the fixed points of an autonomous model
 
 # The tables that --fates writes.
 FATE_TABLES = (FATES, TRANSITIONS, ANCESTORS, DRIVERS, TRENDS, MODULES)
+# The tables that --by writes.
+CONDITION_TABLES = (RESPONSES, PEAKS, LAGS, CONDITIONS, DIFFERENCES)
 # Every table that a run may write.
-TABLES = (TIMES, *FATE_TABLES, LAGS, FATE_SHARES, CONDITIONS, DIFFERENCES, FORECAST, FIXED_POINTS)
+TABLES = (
+    TIMES, *FATE_TABLES, TERMINAL_STATES, *CONDITION_TABLES, FATE_SHARES, DOSE_RESPONSE, FORECAST,
+    FIXED_POINTS,
+)  # fmt: skip
 # The output files whose names vary: annotated copies, the models of conditions, and figures.
 VARIABLE_NAME = re.compile(
     r"annotated[^/\\]*\.(h5ad|zarr)|model_[\w-]+\.npz|figure_\w+\.(pdf|png|svg)"

@@ -124,7 +124,7 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
         "--fates",
         metavar="COLUMN",
         help="the column of cell types; adds fate probabilities, transitions between types, "
-        "driver genes and gene trends",
+        "driver genes and gene trends; auto finds the terminal states without labels",
     )
     add(
         "--genes",
@@ -141,7 +141,7 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
         "--by",
         metavar="COLUMN",
         help="the column of experimental conditions; each condition is also fitted separately and "
-        "compared with the reference",
+        "compared with the reference; numbers are read as doses",
     )
     add(
         "--reference",
@@ -154,6 +154,11 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
         metavar="VALUE",
         help="the value in the --by column that marks the starting population shared by all "
         "conditions, such as a sample from before treatment",
+    )
+    add(
+        "--shared-start",
+        action="store_true",
+        help="the whole first snapshot starts every condition, whatever its values in the --by column",
     )
     add(
         "--figures",
@@ -449,6 +454,6 @@ def _add_simulation_options(parser: argparse.ArgumentParser) -> None:
         "--fates",
         metavar="COLUMN",
         help="each point's probability of ending in each label (such as a cell type) of this "
-        "column of the training data",
+        "column of the training data; auto finds the terminal states without labels",
     )
     _add_format_options(parser)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 import ctotflow as ct
 from ctotflow.analyses.analysis import Analysis, check_options
+from ctotflow.analyses.named_states import states_of_conditions
 from ctotflow.commands import folder
 from ctotflow.commands.draft import Draft
 from ctotflow.commands.outputs import write_csv
@@ -18,6 +20,7 @@ from ctotflow.reading.extras import load_embeddings
 from ctotflow.reading.observations import Observations
 from ctotflow.reading.table import join_results
 from ctotflow.utils.checks import FIGURE_FORMATS, check_choice
+from ctotflow.utils.names import asks_for_states
 
 if TYPE_CHECKING:
     from ctotflow.analyses.conditions import Comparison
@@ -41,12 +44,15 @@ class AnalysisOptions:
     by: str | None = None
     reference: str | None = None
     baseline: str | None = None
+    shared_start: bool = False
     figures: str | None = None
 
     def __post_init__(self) -> None:
         for option in ("reference", "baseline"):
             if getattr(self, option) is not None and self.by is None:
                 raise InputError(f"--{option} needs --by. Add that, or leave it out.")
+        if self.shared_start and self.by is None:
+            raise InputError("--shared-start needs --by. Add that, or leave it out.")
         if self.genes is not None and self.fates is None and self.by is None:
             raise InputError("--genes needs --fates or --by. Add one, or leave it out.")
         if self.figures is not None:
@@ -64,13 +70,19 @@ class AnalysisOptions:
         names: list[str] = []
         if self.fates is not None:
             names += folder.FATE_TABLES
+        if asks_for_states(self.fates, data.parsed.columns):
+            names.append(folder.TERMINAL_STATES)
         if self.by is not None:
             from ctotflow.analyses.arms import Arms
 
-            arms = Arms.from_column(data, self.by, self.reference, self.baseline)
+            arms = Arms.from_column(
+                data, self.by, self.reference, self.baseline, shared_start=self.shared_start
+            )
             parts = arms.parts(self.fates)
             print(f"Conditions are compared with {arms.reference!r}. --reference chooses another.")
-            names += [folder.LAGS, folder.CONDITIONS, folder.DIFFERENCES, *_model_files(parts)]
+            names += [*folder.CONDITION_TABLES, *_model_files(parts)]
+            if arms.doses:
+                names.append(folder.DOSE_RESPONSE)
             if self.fates is not None:
                 names.append(folder.FATE_SHARES)
         if self.figures is not None:
@@ -85,11 +97,21 @@ class AnalysisOptions:
         Any part that failed is removed from the returned analysis, so that the report can still be
         written.
         """
-        analysis = Analysis(
-            draft.data, flow, self.fates, embedding=self.embedding, genes=self.genes
-        )
+        analyse = partial(Analysis, draft.data, flow, embedding=self.embedding, genes=self.genes)
         if self.fates is None:
-            return analysis
+            return analyse()
+        if not asks_for_states(self.fates, draft.data.parsed.columns):
+            analysis = analyse(self.fates)
+        else:
+            with draft.attempt(folder.TERMINAL_STATES):
+                analysis = analyse(
+                    states_of_conditions(draft.data, self.genes) if self.by else self.fates
+                )
+                _write_table(
+                    draft, folder.TERMINAL_STATES, lambda: analysis.terminal_states.round(DECIMALS)
+                )
+            if folder.TERMINAL_STATES not in draft.written:
+                return Analysis(draft.data, flow, embedding=self.embedding)
 
         _write_table(draft, folder.FATES, lambda: _index_to_columns(analysis.fates.round(DECIMALS)))
         _write_table(draft, folder.TRANSITIONS, lambda: analysis.transitions.round(DECIMALS))
@@ -120,8 +142,12 @@ class AnalysisOptions:
             analysis.expression = None
         return analysis
 
-    def compare(self, draft: Draft, fit_arguments: dict[str, Any]) -> "Comparison | None":
+    def compare(
+        self, draft: Draft, pooled: Analysis, fit_arguments: dict[str, Any]
+    ) -> "Comparison | None":
         """Fit and compare the conditions, and write their tables and models.
+
+        The conditions share any terminal states that the ``pooled`` analysis found.
 
         Returns:
             The comparison, or None if ``--by`` was not given or the comparison failed.
@@ -133,8 +159,9 @@ class AnalysisOptions:
                 draft.data,
                 self.by,
                 self.reference,
-                self.fates,
+                pooled.states or self.fates,
                 baseline=self.baseline,
+                shared_start=self.shared_start,
                 genes=self.genes,
                 **fit_arguments,
             )
@@ -152,6 +179,11 @@ class AnalysisOptions:
                     _write_table(draft, folder.DIFFERENCES, lambda: comparison.differences)
             if folder.DIFFERENCES not in draft.written:
                 vars(comparison)["expression"] = None
+
+            _write_table(draft, folder.RESPONSES, lambda: comparison.responses)
+            _write_table(draft, folder.PEAKS, lambda: comparison.peaks)
+            if comparison.arms and comparison.arms.doses:
+                _write_table(draft, folder.DOSE_RESPONSE, lambda: comparison.dose_response)
             return comparison
         return None
 

@@ -1,16 +1,19 @@
-"""Simulate an experiment with conditions and replicates, whose time lag and fates are known.
+"""Simulate experiments with conditions and replicates, whose lags, fates or responses are known.
 
 The data serve to test comparisons between conditions. An arm is a condition, a line is a biological
 replicate, and a sample is one line in one arm on one day.
 """
 
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.special import expit, logit
+
+from ctotflow.utils.arrays import Floats
 
 if TYPE_CHECKING:
     import anndata
@@ -29,6 +32,14 @@ POSITION_SD = 0.3
 SHARED_VARIANCE = 0.75
 # Standard deviation of a gene's log expression between lines, and also between samples.
 GENE_OFFSET_SD = 0.07
+# Standard deviation of the factor on a line's response to a stimulus.
+LINE_SIZE_SD = 0.1
+# Standard deviation of the delay of that response, in hours.
+LINE_DELAY_SD = 0.05
+# Standard deviation of a sample's batch effect on a marker.
+SAMPLE_OFFSET_SD = 0.08
+# Standard deviation of a marker between the cells of a sample.
+CELL_SD = 0.5
 
 
 def simulate_study(
@@ -94,6 +105,67 @@ def simulate_study(
         age=age,
         branch=branch,
     )
+
+
+def pulse(times: Floats) -> Floats:
+    """Return a response that is 0 up to time 0, peaks at 1 at time 2, and then decays."""
+    scaled = times.clip(min=0) / 2
+    return scaled**2 * np.exp(2 - 2 * scaled)
+
+
+def plateau(times: Floats) -> Floats:
+    """Return a response that is 0 up to time 0, and then rises towards 1."""
+    return 1 - np.exp(-times.clip(min=0) / 2)
+
+
+def simulate_responses(
+    seed: int,
+    arms: Mapping[Any, tuple[float, float]],
+    *,
+    shape: Callable[[Floats], Floats] = pulse,
+    times: Sequence[float] = (0, 1, 2, 3, 4, 6, 8),
+    lines: int = 3,
+    paired: bool = False,
+    cells: int = 40,
+) -> pd.DataFrame:
+    """Simulate two markers that respond to a stimulus, and a third that does not.
+
+    A line's response has a random factor of size and a random delay, and each sample has a batch
+    effect. The markers' baselines are 1, and the second responds later than the first.
+
+    Args:
+        seed: The data seed.
+        arms: The size of the response and its delay, by the name of the arm.
+        shape: The course of the response.
+        times: The times at which the arms are sampled.
+        lines: Number of lines in each arm.
+        paired: Whether all arms use the same lines.
+        cells: Number of cells in a sample.
+
+    Returns:
+        One row per cell, with ``marker_1`` to ``marker_3``, ``hour``, ``arm`` and ``line``.
+    """
+    rng = np.random.default_rng(seed)
+    layout = len(arms), lines, len(times)
+    samples = np.arange(np.prod(layout)).repeat(cells)
+    arm, line, step = np.unravel_index(samples, layout)
+    unit = line if paired else arm * lines + line
+
+    sizes, delays = np.array(list(arms.values()), float)[arm].T
+    sizes *= rng.normal(1, LINE_SIZE_SD, unit.max() + 1)[unit]
+    delays += rng.normal(0, LINE_DELAY_SD, unit.max() + 1)[unit]
+    hours = np.array(times)[step]
+    x = 1 + sizes[:, None] * mean_responses(hours - delays, shape)
+    x += rng.normal(0, SAMPLE_OFFSET_SD, (samples.max() + 1, 3))[samples]
+    x += rng.normal(0, CELL_SD, x.shape)
+    return pd.DataFrame(x, columns=["marker_1", "marker_2", "marker_3"]).assign(
+        hour=hours, arm=np.array(list(arms))[arm], line=np.char.add("line", unit.astype(str))
+    )
+
+
+def mean_responses(times: Floats, shape: Callable[[Floats], Floats]) -> Floats:
+    """Return the rise of each marker of `simulate_responses` at full size, shape (n_times, 3)."""
+    return np.c_[3 * shape(times), 2 * shape(times / 1.5), 0 * times]
 
 
 def simulate_gene_counts(

@@ -13,7 +13,15 @@ from ctotflow.errors import InputError
 # Captures a flag's "no-" prefix, its name, and any value that follows it.
 FLAG = re.compile(r"(?<![\w-])--(no-)?([a-z]+(?:-[a-z]+)?)(?: (counts|arcsinh|none|X\w*|\d+)\b)?")
 # Options that take a boolean.
-SWITCHES = ("drop-missing", "standardize", "day-first", "compensate", "downsample", "instants")
+SWITCHES = (
+    "drop-missing",
+    "standardize",
+    "day-first",
+    "compensate",
+    "downsample",
+    "instants",
+    "shared-start",
+)
 # Options that take a dictionary, each with a template of its value.
 PAIRS = {"map": "{LABEL: TIME}", "only": "{COLUMN: VALUE}", "skip": "{COLUMN: VALUE}"}
 # Options that take a list.

@@ -21,7 +21,7 @@ ARGUMENTS = {
     ),
     "ctotflow.baselines.Enot": f"{_BASELINE} epsilon steps drift_updates sde_steps",
     "ctotflow.baselines.FisherRaoFlow": f"{_TRAINING} delta transport_iterations",
-    "ctotflow.baselines.GaussianTransport": "ridge",
+    "ctotflow.baselines.GaussianTransport": "ridge accelerator",
     "ctotflow.baselines.JkoFlow": f"{_TRAINING} potential_steps",
     "ctotflow.baselines.LightBridge": (
         "epsilon components steps batch_size learning_rate accelerator"

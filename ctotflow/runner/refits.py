@@ -9,12 +9,14 @@ import pandas as pd
 from ctotflow.analyses.analysis import Analysis, check_options
 from ctotflow.analyses.arms import Arms
 from ctotflow.analyses.conditions import Comparison
+from ctotflow.analyses.named_states import NamedStates, states_of_conditions
 from ctotflow.errors import ReliabilityWarning, warn_of
 from ctotflow.evaluation.trials import run_checks
 from ctotflow.reading.observations import Observations
 from ctotflow.reading.remedies import keyword_hints_in_errors
 from ctotflow.runner.fit import fit
 from ctotflow.snapshots import Snapshots
+from ctotflow.utils.names import asks_for_states
 
 
 def check(
@@ -65,16 +67,18 @@ def compare(
     data: Observations,
     by: str,
     reference: str | None = None,
-    labels: str | None = None,
+    labels: str | NamedStates | None = None,
     *,
     baseline: str | None = None,
     genes: str | None = None,
+    shared_start: bool = False,
     **settings: Any,
 ) -> Comparison:
     """Fit each experimental condition separately, and compare it with a reference condition.
 
-    The comparison covers how far each condition lags behind the reference, its relative speed, the
-    proportions of its fates, and the genes that differ at matched progress (pseudotime).
+    The comparison covers each feature's response at equal clock time, how far each condition lags
+    behind the reference, the proportions of its fates, and the genes that differ. If the conditions
+    are doses, it also has dose–response curves, and predicts other doses.
 
     Args:
         data: The `Observations` that `read` returned for all the conditions together.
@@ -84,9 +88,12 @@ def compare(
             out if exactly one value is evidently the control, such as ``control``, ``PBS``,
             ``none`` or a dose of 0.
         labels: The name of the column of cell types. Fates are compared only if it is given.
+            ``"auto"`` finds terminal states, which all the conditions share.
         baseline: A value of ``by`` whose rows are the shared starting population of every
             condition, such as a sample from before treatment.
         genes: The layer of an AnnData that holds gene expression, as for `Analysis`.
+        shared_start: Whether the whole first snapshot starts every condition, whatever its values
+            of ``by``. It is an alternative to ``baseline``.
         **settings: Any other arguments of `fit`. Every condition is fitted with the same settings.
 
     Returns:
@@ -112,7 +119,9 @@ def compare(
     """
     with keyword_hints_in_errors(""):
         check_options(data, labels, genes)
-        arms = Arms.from_column(data, by, reference, baseline)
+        arms = Arms.from_column(data, by, reference, baseline, shared_start=shared_start)
+        if asks_for_states(labels, data.parsed.columns):
+            labels = states_of_conditions(data, genes)
         parts = arms.parts(labels)
 
     # Each fit's warnings are suppressed here, and issued below with the name of its condition.
