@@ -20,6 +20,7 @@ from ctotflow.analyses.fates import DEAD_END, fates
 from ctotflow.analyses.forecast import ForecastStart
 from ctotflow.analyses.gene_courses import FateTrends
 from ctotflow.analyses.named_states import NamedStates, states_of_fit
+from ctotflow.analyses.responses import Responses
 from ctotflow.analyses.shares import transition_shares
 from ctotflow.analyses.state_fates import state_fates
 from ctotflow.analyses.timeline import Ages, CellTimes, time_quantiles
@@ -429,6 +430,28 @@ class Analysis:
                 for fate, probabilities in self._fates_with_drivers.items()
             }
         return FateTrends(self._genes, ages, self._design(rows), fate_weights)
+
+    @cached_property
+    def mean_course(self) -> Responses:
+        """The mean of each fitted feature in each sample. The features are those before any PCA."""
+        data = self.data
+        rows = np.arange(len(data.rows))
+        expression = None
+        if data.origin.projection and not data.parsed.matrix.obsm:
+            samples = self._design(rows).samples
+            rows = balanced_rows(samples, max(MAX_GENE_CELLS, samples.max() + 1))
+            expression = extras.load_expression(data, rows, None)
+        expression = expression or extras.fitted_coordinates(data, rows)
+
+        design = self._design(rows)
+        means = design.means(expression.values)
+        times, strata = data.intervals.mean(axis=1), np.arange(len(data))[None]
+        return Responses([""], times, strata, design, means, expression.genes, expression.symbols)
+
+    @property
+    def inherited_warnings(self) -> list[str]:
+        """The warnings of the input and of the terminal states, which conditions would share."""
+        return [*self.data.origin.warnings, *(self.states.warnings if self.states else ())]
 
     @property
     def outcomes(self) -> list[str]:

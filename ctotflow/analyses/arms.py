@@ -93,7 +93,8 @@ class Arms:
             if has_enough.sum() < 2:
                 raise InputError(
                     f"The condition {name!r} needs two snapshots of at least {MIN_ROWS} rows. "
-                    "Leave it out with --skip, or if it is a shared start, name it with --baseline. "
+                    "Leave it out with --skip, or if it is a shared start, name it with "
+                    "--baseline. "
                     "If the first snapshot starts every condition, add --shared-start."
                 )
             members[name] = is_member & has_enough[data.membership]
@@ -166,7 +167,7 @@ class Arms:
         try:
             return read_doses(list(self.members))
         except InputError as error:
-            raise InputError(f"The values of {self.by!r} are not read as doses: {error}.") from None
+            raise InputError(f"The column {self.by!r} is not read as doses: {error}.") from None
 
     @property
     def times(self) -> Floats:
@@ -226,7 +227,7 @@ class Arms:
             try:
                 self.required_doses()
             except InputError as error:
-                yield f"{error} So they are compared as categories, without dose–response curves."
+                yield f"{error} So there are no dose–response curves."
 
         is_left_out = ~np.any(list(self.members.values()), axis=0)
         is_unlabelled = is_left_out & (self.conditions.codes < 0)

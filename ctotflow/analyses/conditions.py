@@ -23,7 +23,7 @@ from ctotflow.analyses.design import Design
 from ctotflow.analyses.differences import differences
 from ctotflow.analyses.dose_response import dose_response
 from ctotflow.analyses.dose_surface import DoseSurface
-from ctotflow.analyses.lags import Alignment
+from ctotflow.analyses.lags import FLAT, Alignment
 from ctotflow.analyses.responses import Responses
 from ctotflow.analyses.shares import fate_shares
 from ctotflow.clouds.sampling import balanced_rows, random_rows
@@ -36,6 +36,8 @@ from ctotflow.step1_times.series import SeriesParameters, prepare_series
 from ctotflow.step1_times.timing import TimingParameters
 from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.checks import as_numbers, check_whole
+from ctotflow.utils.like_warnings import merge_like_warnings
+from ctotflow.utils.names import format_names
 
 # A condition gets a warning if its distance from the reference's mean trajectory exceeds this
 # fraction of the trajectory's length.
@@ -103,7 +105,12 @@ class Comparison:
         by_replicate = None
         if analyses[arms.reference].cell_types is not None:
             by_condition, by_replicate = _fate_tables(arms, analyses)
-        warnings = [*arms.warnings, *_fit_warnings(arms.data, analyses), *_lag_warnings(arms)]
+        warnings = [
+            *arms.warnings,
+            *merge_like_warnings(fit_warnings(analyses)),
+            *_end_warnings(arms.data, analyses),
+            *_lag_warnings(arms),
+        ]
         if states := analyses[arms.reference].states:
             warnings += states.warnings
         return cls(
@@ -197,17 +204,8 @@ class Comparison:
         check_whole("size", size, maximum=MAX_POPULATION)
         check_whole("seed", seed, minimum=0)
 
-        for name, asked, seen in (
-            (self.arms.by, dose, surface.doses),
-            ("time", time, surface.times),
-        ):
-            if (nearest := np.clip(asked, seen.min(), seen.max())) != asked:
-                warn_of(
-                    [
-                        f"{name} = {asked:g} is outside the sampled range, {seen.min():g} to "
-                        f"{seen.max():g}. Nothing is known there, so the sample is that of {nearest:g}."
-                    ]
-                )
+        warn_of(_range_warnings(self.arms.by, dose, surface.doses))
+        warn_of(_range_warnings("time", time, surface.times))
         points = surface.population(dose, time, size, np.random.default_rng(seed))
         return points * self.arms.data.origin.scale
 
@@ -252,14 +250,7 @@ class Comparison:
         data = arms.data
         rows = np.flatnonzero(arms.strata[0] >= 0)
         if self.expression is None:
-            names = (
-                [f"PC {i + 1}" for i in range(data.dimension)]
-                if data.origin.projection
-                else data.features
-            )
-            return arms.responses(
-                extras.Expression(rows, data.pooled[rows], pd.Index(names), None, "")
-            )
+            return arms.responses(extras.fitted_coordinates(data, rows))
 
         samples = arms.design(rows).samples
         n_cells = max(
@@ -267,7 +258,9 @@ class Comparison:
         )
         expression = extras.load_expression(data, rows[balanced_rows(samples, n_cells)], self.layer)
         assert expression is not None
-        return arms.responses(expression).most_different(MAX_FEATURES)
+        responses = arms.responses(expression)
+        most_different = np.argsort(-responses.variance_between_conditions, kind="stable")
+        return responses.select(np.sort(most_different[:MAX_FEATURES]))
 
     @cached_property
     def _dose_surface(self) -> DoseSurface:
@@ -332,6 +325,16 @@ class Comparison:
             n_cells = max(cells_per_pair, len(alignment.design.strata))
             rows.append(pooled[balanced_rows(alignment.design.samples, n_cells)])
         return extras.load_expression(self.arms.data, np.unique(np.concatenate(rows)), self.layer)
+
+
+def _range_warnings(name: str, value: float, sampled: Floats) -> Iterator[str]:
+    """Yield a warning if a requested dose or time is outside those that were ``sampled``."""
+    low, high = sampled.min(), sampled.max()
+    if not low <= value <= high:
+        yield (
+            f"{name} = {value:g} is outside the sampled range, {low:g} to {high:g}. Nothing is "
+            f"known there, so the sample is that of {np.clip(value, low, high):g}."
+        )
 
 
 def _cell_table(arms: Arms, analyses: dict[str, Analysis]) -> pd.DataFrame:
@@ -413,21 +416,16 @@ def _fate_tables(arms: Arms, analyses: dict[str, Analysis]) -> tuple[pd.DataFram
     return fate_shares(ends, list(analyses), fates, is_conserved)
 
 
-def _fit_warnings(data: Observations, analyses: dict[str, Analysis]) -> Iterator[str]:
-    """Yield the warnings of the conditions' fits, except those about the input as a whole.
-
-    A warning that several fits give is yielded once, with all their names.
-    """
-    names_by_text = defaultdict(list)
+def fit_warnings(analyses: dict[str, Analysis]) -> Iterator[tuple[str, str]]:
+    """Yield each fit's name with each of its warnings, except those that every fit inherits."""
     for name, analysis in analyses.items():
-        common = [*data.origin.warnings, *(analysis.states.warnings if analysis.states else ())]
-        for text in [*analysis.flow.diagnostics.get("warnings", []), *analysis.warnings]:
-            if text not in common:
-                names_by_text[text].append(name)
-    yield from (
-        f"In {', '.join(map(repr, names))}: {text}" for text, names in names_by_text.items()
-    )
+        warnings = [*analysis.flow.diagnostics.get("warnings", []), *analysis.warnings]
+        inherited = analysis.inherited_warnings
+        yield from ((repr(name), text) for text in warnings if text not in inherited)
 
+
+def _end_warnings(data: Observations, analyses: dict[str, Analysis]) -> Iterator[str]:
+    """Yield a warning for each condition whose fates are those of an earlier time."""
     for name, analysis in analyses.items():
         last = analysis.data.labels[-1]
         if analysis.cell_types is not None and last != data.labels[-1]:
@@ -435,14 +433,20 @@ def _fit_warnings(data: Observations, analyses: dict[str, Analysis]) -> Iterator
 
 
 def _lag_warnings(arms: Arms) -> Iterator[str]:
-    """Yield a warning for each condition whose lag is not simply a delay, or is too long to tell."""
+    """Yield warnings of the lags that cannot be estimated, and of those that are no mere delay."""
+    by_reason = defaultdict(list)
+    distant = []
     for name, (alignment, _, _) in arms.pairs.items():
-        distances = [match.distance for match in alignment.matches if not match.reason]
-        # If the response is not a delay, the lack of a lag is a finding and no fault.
-        if alignment.no_lag_reason not in ("", SIZE, SIZE_OR_SPEED, STILL):
-            yield f"The lag of {name!r} cannot be estimated: {alignment.no_lag_reason}."
-        elif max(distances, default=0) > MAX_DISTANCE:
-            yield (
-                f"{name!r} lies far from the reference's mean trajectory, perhaps because of "
-                "another fate or a batch effect. So its lag is not simply a delay."
-            )
+        # These reasons say that the difference is no delay, which is a finding and no fault.
+        if alignment.no_lag_reason not in ("", SIZE, SIZE_OR_SPEED, STILL, FLAT):
+            by_reason[alignment.no_lag_reason].append(name)
+        if any(match.distance > MAX_DISTANCE and not match.reason for match in alignment.matches):
+            distant.append(name)
+
+    for reason, names in by_reason.items():
+        yield f"The lag of {format_names(names)} cannot be estimated: {reason}."
+    if distant:
+        yield (
+            f"The lag of {format_names(distant)} is not simply a delay. The cells lie far from the "
+            "reference's mean trajectory, perhaps because of another fate or a batch effect."
+        )

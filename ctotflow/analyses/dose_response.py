@@ -14,7 +14,7 @@ from scipy.special import expit, stdtrit
 
 from ctotflow.analyses.design import GENERAL, UPPER_QUANTILE
 from ctotflow.analyses.responses import Responses
-from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.arrays import Floats
 
 # The parameters of a Hill curve, and so the fewest doses that can determine one.
 PARAMETERS = 4
@@ -52,7 +52,7 @@ def dose_response(responses: Responses, doses: Floats) -> pd.DataFrame:
         pd.DataFrame(_fit(responses, doses[conditions], weights))
         .assign(feature=responses.features, measure=measure, time=time)
         .rename_axis("position")
-        for measure, time, conditions, weights in _measures(responses)
+        for measure, time, conditions, weights in measures(responses)
     ]
     if not tables:
         return pd.DataFrame(columns=["feature", *COLUMNS])
@@ -62,15 +62,17 @@ def dose_response(responses: Responses, doses: Floats) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def _measures(responses: Responses) -> Iterator[tuple[str, float, Ints, list[Floats]]]:
+def measures(responses: Responses) -> Iterator[tuple[str, float, list[int], list[Floats]]]:
     """Yield each measure's name and time, the conditions that have it, and its weights in each."""
-    everyone = np.arange(len(responses.conditions))
-    is_common = responses.is_sampled.all(axis=0)
-    if len(everyone) >= PARAMETERS and is_common.sum() > 1:
+    everyone = list(range(len(responses.conditions)))
+    is_common = np.asarray(responses.is_sampled.all(axis=0))
+    # With one time after a shared start, the peak and the area would only repeat its mean.
+    is_own = responses.strata[0] != responses.strata[1]
+    if len(everyone) >= PARAMETERS and np.count_nonzero(is_common & is_own) > 1:
         for name, measure in (("peak", responses.peak), ("area", responses.area)):
             yield name, np.nan, everyone, [measure(k, is_common) for k in everyone]
     for snapshot, time in enumerate(responses.times):
-        conditions = np.flatnonzero(responses.is_sampled[:, snapshot])
+        conditions = np.flatnonzero(responses.is_sampled[:, snapshot]).tolist()
         if len(set(responses.strata[conditions, snapshot])) >= PARAMETERS:
             yield "mean", time, conditions, [responses.at_time(k, snapshot) for k in conditions]
 

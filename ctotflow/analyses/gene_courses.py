@@ -101,9 +101,11 @@ class FateTrends:
 
     @property
     def heatmaps(self) -> dict[str, pd.DataFrame]:
-        """For each fate that has modules, the standardised trends, indexed by module number."""
+        """For each fate that has modules, the standardised trends, indexed by module and gene."""
+        expression = self.expression
+        names = expression.genes if expression.symbols is None else expression.symbols
         return {
-            fate: shapes.droplevel(0)
+            fate: shapes.swaplevel().rename(index=dict(enumerate(names)), level=1)
             for fate, shapes in self._standardised_trends.items()
             if len(shapes)
         }

@@ -110,13 +110,18 @@ def loadings(expression: Expression, genes: Ints, points: Floats) -> Floats:
 
 def gene_indices(expression: Expression, names: Sequence[str]) -> Ints:
     """Find the column index of each gene, given its name or a symbol that is unique to it."""
-    symbols = expression.genes if expression.symbols is None else expression.symbols
-    indices = {name: i for column in (symbols, expression.genes) for i, name in enumerate(column)}
-    requested = [names] if isinstance(names, str) else names
-    matched = [find(name, indices, "gene") for name in requested]
+    return find_genes(expression.genes, expression.symbols, names, "gene")
 
-    for name in set(matched) - set(expression.genes):
-        namesakes = expression.genes[symbols == name]
+
+def find_genes(genes: pd.Index, symbols: pd.Index | None, names: Sequence[str], kind: str) -> Ints:
+    """Find each of ``names`` among ``genes`` or their ``symbols``. Errors call it a ``kind``."""
+    symbols = genes if symbols is None else symbols
+    indices = {name: i for column in (symbols, genes) for i, name in enumerate(column)}
+    requested = [names] if isinstance(names, str) else names
+    matched = [find(name, indices, kind) for name in requested]
+
+    for name in set(matched) - set(genes):
+        namesakes = genes[symbols == name]
         if len(namesakes) > 1:
             raise InputError(
                 f"Several genes have the symbol {name!r}. Name one of {format_names(namesakes)}."

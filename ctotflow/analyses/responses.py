@@ -62,11 +62,18 @@ class Responses:
         """Whether each condition was sampled at each time, shape (n_conditions, n_times)."""
         return self.strata >= 0
 
-    def most_different(self, count: int) -> "Responses":
-        """Keep the ``count`` features whose means vary most between conditions at equal times."""
+    @property
+    def display_names(self) -> pd.Index:
+        return self.features if self.symbols is None else self.symbols
+
+    @property
+    def variance_between_conditions(self) -> Floats:
+        """Each feature's variance between the conditions' means, averaged over the times."""
         by_condition = np.where(self.is_sampled[..., None], self.centres[self.strata], np.nan)
-        variances = np.nanvar(by_condition[:, self.is_sampled.any(axis=0)], axis=0).sum(axis=0)
-        kept = np.sort(np.argsort(-variances, kind="stable")[:count])
+        return np.nanvar(by_condition[:, self.is_sampled.any(axis=0)], axis=0).mean(axis=0)
+
+    def select(self, kept: Ints) -> "Responses":
+        """Keep the features with these indices."""
         symbols = None if self.symbols is None else self.symbols[kept]
         return replace(
             self, means=self.means[:, kept], features=self.features[kept], symbols=symbols
@@ -161,7 +168,9 @@ class Responses:
         is_own = self.is_sampled[condition]
         times = self.times[is_own]
         peak = self.peak(condition, is_own)
-        by_time = [self.at_time(condition, snapshot) for snapshot in np.flatnonzero(is_own)]
+        by_time = [
+            self.at_time(condition, snapshot) for snapshot in np.flatnonzero(is_own).tolist()
+        ]
 
         # Any time whose mean is not clearly lower than the highest could be the peak.
         drops = [self.estimate(peak - weights) for weights in by_time]

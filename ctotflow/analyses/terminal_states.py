@@ -5,7 +5,7 @@ is kept, and each cell takes the cluster that most subsamples give it. The disag
 subsamples measures how stable the states are (Hennig 2007).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from ctotflow.analyses.branch_ends import BranchParameters, branch_ends
 from ctotflow.clouds.neighbours import default_neighbour_count, nearest
 from ctotflow.clouds.sampling import DRAW_SEED, canonical_order
 from ctotflow.model.landmarks import Landmarks
+from ctotflow.model.progress_clock import ProgressClock
 from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.names import format_names
 
@@ -82,7 +83,7 @@ class TerminalStates(NamedTuple):
 
 def find_terminal_states(
     landmarks: Landmarks,
-    clock: Callable[[Floats], Floats] | None,
+    clock: ProgressClock | None,
     *,
     keep_declining: bool = False,
     parameters: StateParameters = StateParameters(),
@@ -168,7 +169,7 @@ def _consensus(clusterings: list[Ints], min_cells: int) -> tuple[Ints, Floats, f
         The cluster of each point, and the ``stability`` and ``agreement`` of `TerminalStates`.
     """
     counts = [clusters.max() + 1 for clusters in clusterings]
-    count = np.bincount(counts).argmax()
+    count = int(np.bincount(counts).argmax())
     voters = [clusters for clusters in clusterings if clusters.max() + 1 == count]
 
     def stability(clusters: Ints) -> Floats:

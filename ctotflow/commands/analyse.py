@@ -82,6 +82,7 @@ def fit(
         # These imports load torch, which is slow, so they come after the input has been checked.
         from ctotflow.model.goodness import goodness_of_fit
         from ctotflow.report import verdict
+        from ctotflow.report.findings import findings
         from ctotflow.report.page import write_report
 
         flow = ct.fit(draft.data, **fit_arguments)
@@ -108,8 +109,8 @@ def fit(
                 f"Refitting on random halves of the data moves the paths by {instability:.0%} of "
                 "their length."
             )
-        for finding in verdict.findings(analysis, comparison):
-            print(finding)
+        with draft.attempt("the findings"):
+            print(*findings(analysis, comparison), *verdict.notes(analysis, comparison), sep="\n")
 
 
 def _report_title(files: list[Path]) -> str:

@@ -93,6 +93,11 @@ def add_commands(commands: Any) -> None:
         help="download real C. elegans embryo cells as an h5ad file, instead of simulated cells",
     )
     sample.add_argument(
+        "--dusp1",
+        action="store_true",
+        help="download a real dose–response course of DUSP1 mRNA as a CSV file",
+    )
+    sample.add_argument(
         "--study",
         action="store_true",
         help="write a simulated study with a control, a drug and replicates, as a folder of h5ad "
@@ -158,7 +163,8 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--shared-start",
         action="store_true",
-        help="the whole first snapshot starts every condition, whatever its values in the --by column",
+        help="the whole first snapshot starts every condition, whatever its values in the --by "
+        "column",
     )
     add(
         "--figures",

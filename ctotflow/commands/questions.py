@@ -86,9 +86,9 @@ class AnalysisOptions:
             if self.fates is not None:
                 names.append(folder.FATE_SHARES)
         if self.figures is not None:
-            from ctotflow.report.panels.catalogue import AUTONOMOUS_NAMES, NAMES
+            from ctotflow.report.panels.catalogue import NAMES, SPECIAL_NAMES
 
-            names += [self._figure_file(name) for name in (*NAMES, *AUTONOMOUS_NAMES)]
+            names += [self._figure_file(name) for name in (*NAMES, *SPECIAL_NAMES)]
         return names
 
     def analyse(self, draft: Draft, flow: "Flow") -> Analysis:

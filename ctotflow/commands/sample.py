@@ -8,7 +8,7 @@ import pandas as pd
 
 from ctotflow.commands.outputs import check_writable, write_csv
 from ctotflow.datasets import designs
-from ctotflow.datasets.harvests import worm_cells
+from ctotflow.datasets.harvests import SERIES, worm_cells
 from ctotflow.datasets.shapes import Fork
 from ctotflow.errors import InputError
 from ctotflow.utils.files import atomic_path
@@ -23,16 +23,20 @@ NOISE_STD = 0.1
 SAMPLE_SHEET = "samples.csv"
 
 
-def sample(out: Path, overwrite: bool = False, worm: bool = False, study: bool = False) -> None:
-    """Write simulated branching cells, or else the worm data or a simulated study, to ``out``."""
-    if worm and study:
-        raise InputError("Choose one of --worm and --study.")
+def sample(
+    out: Path, overwrite: bool = False, worm: bool = False, study: bool = False, dusp1: bool = False
+) -> None:
+    """Write simulated branching cells, or else a real dataset or a simulated study, to ``out``."""
+    if worm + study + dusp1 > 1:
+        raise InputError("Choose one of --dusp1, --worm and --study.")
     if study:
         _write_study(out, overwrite)
         return
     check_writable([out], [], overwrite)
     if worm:
         _write_worm(out)
+    elif dusp1:
+        _write_dusp1(out)
     else:
         _write_fork(out)
 
@@ -74,6 +78,20 @@ def _write_worm(out: Path) -> None:
     counts, cells, genes = worm_cells()
     _write_h5ad(anndata.AnnData(counts, cells, genes), out)
     print(f"Wrote {len(cells):,} neurons of the worm's embryo (Packer et al. 2019) to {out}.")
+
+
+def _write_dusp1(out: Path) -> None:
+    """Download the DUSP1 mRNA counts of the Munsky group, and write their logarithms as CSV."""
+    cells, _ = SERIES["dusp1"].files[0].read()
+    table = {
+        "minutes": cells["Time_index"],
+        "dex_nM": cells["Dex_Conc"].map("{:g}".format),
+        "replicate": cells["Replica"],
+        "log_nuclear": np.log1p(cells["RNA_DUSP1_nuc"]).round(4),
+        "log_cytoplasmic": np.log1p(cells["RNA_DUSP1_cyto"]).round(4),
+    }
+    write_csv(out, pd.DataFrame(table))
+    print(f"Wrote {len(cells):,} cells treated with dexamethasone (Munsky group) to {out}.")
 
 
 def _write_fork(out: Path) -> None:

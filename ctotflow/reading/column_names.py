@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from statistics import median
 
-from ctotflow.utils.names import NUMBERED
+from ctotflow.utils.names import NUMBERED, normalize_name
 
 # Names of row identifiers.
 ID_NAME = re.compile(
@@ -175,3 +175,9 @@ def _choose_series(series: dict[str, list[str]], n_measurements: int) -> list[st
 def _alphanumeric(name: str) -> str:
     """Lower-case a name and remove everything but its letters and digits."""
     return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def is_principal_component(name: str) -> bool:
+    """Return whether a name is that of a numbered principal component, such as PC_1."""
+    parts = NUMBERED.fullmatch(name)
+    return bool(parts and PRINCIPAL.fullmatch(normalize_name(parts[1])))

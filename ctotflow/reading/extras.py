@@ -217,6 +217,14 @@ def load_expression(data: Observations, rows: Ints, layer: str | None) -> Expres
     return Expression(rows, values, genes, symbols, origin + hint)
 
 
+def fitted_coordinates(data: Observations, rows: Ints) -> Expression:
+    """Return the fitted features of some pooled points, or their principal components."""
+    names = list(data.features)
+    if data.origin.projection:
+        names = [f"principal component {i + 1}" for i in range(data.dimension)]
+    return Expression(rows, data.pooled[rows], pd.Index(names), None, "the fitted coordinates")
+
+
 def _extend_to_all_genes(fitted: Normalization, matrix: Matrix) -> Normalization:
     """Extend a fitted normalisation to every column of ``matrix``.
 

@@ -132,8 +132,8 @@ def trends(analysis: Analysis) -> go.Figure:
 
 def conditions(analysis: Analysis, comparison: Comparison, plane: Plane) -> go.Figure:
     """Plot each condition's cells over all cells, coloured by progress along the reference."""
-    names = list(comparison.analyses)
-    n_columns = min(3, len(names))
+    names = list(style.condition_colours(comparison))
+    n_columns = min(3 if len(names) <= 6 else 4, len(names))
     n_rows = math.ceil(len(names) / n_columns)
     figure = make_subplots(
         n_rows,
@@ -162,7 +162,7 @@ def conditions(analysis: Analysis, comparison: Comparison, plane: Plane) -> go.F
     x_title, y_title = map(style.escaped, plane.names)
     figure.update_xaxes(title=x_title, row=n_rows)
     figure.update_yaxes(title=y_title, col=1)
-    return figure.update_layout(style.LAYOUT, height=80 + 320 * n_rows)
+    return figure.update_layout(style.LAYOUT, height=80 + (320 if n_columns < 4 else 240) * n_rows)
 
 
 def lags(analysis: Analysis, comparison: Comparison) -> go.Figure:
@@ -171,9 +171,10 @@ def lags(analysis: Analysis, comparison: Comparison) -> go.Figure:
     replicates = comparison.replicate_lags
     time_title = style.escaped(style.time_label(analysis.data))
     figure = go.Figure(layout={**style.LAYOUT, "legend": LEGEND, "showlegend": True})
-    for k, name in enumerate(comparison.analyses):
+    for name, colour in style.condition_colours(comparison).items():
         rows = table[table["condition"] == name]
-        colour = style.colour_of(k)
+        if name != comparison.reference and rows["lag"].isna().all():
+            continue
         shared = {"name": style.escaped(name), "line_color": colour}
         errors = _error_bars(rows, "lag")
         figure.add_scatter(x=rows["time"], y=rows["lag"], error_y=errors, **shared)
@@ -188,8 +189,9 @@ def lags(analysis: Analysis, comparison: Comparison) -> go.Figure:
     return figure.update_xaxes(title=time_title)
 
 
-def fate_shares(analysis: Analysis, shares: pd.DataFrame, replicates: pd.DataFrame) -> go.Figure:
+def fate_shares(analysis: Analysis, comparison: Comparison) -> go.Figure:
     """Plot each condition's fate proportions as bars, and those of its replicates as dots."""
+    shares, replicates = comparison.fate_shares, comparison.replicate_shares
     layout = {**style.LAYOUT, "legend": LEGEND, "scattermode": "group"}
     figure = go.Figure(layout=layout)
     fates = leading_fates(analysis)
@@ -197,14 +199,14 @@ def fate_shares(analysis: Analysis, shares: pd.DataFrame, replicates: pd.DataFra
     def select(table: pd.DataFrame, condition: str) -> pd.DataFrame:
         return table[(table["condition"] == condition) & table["fate"].isin(fates)]
 
-    for k, name in enumerate(shares["condition"].unique()):
+    for k, (name, colour) in enumerate(style.condition_colours(comparison).items()):
         rows = select(shares, name)
         figure.add_bar(
             x=rows["fate"].map(style.escaped),
             y=rows["share"],
             error_y=_error_bars(rows, "share"),
             name=style.escaped(name),
-            marker_color=style.colour_of(k),
+            marker_color=colour,
             offsetgroup=k,
         )
 

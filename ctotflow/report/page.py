@@ -1,8 +1,10 @@
 """`ctotflow.write_report`, which renders ``report.html`` as one file that works offline."""
 
 import io
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -17,10 +19,14 @@ from ctotflow.errors import InputError
 from ctotflow.report import charts, motion, verdict
 from ctotflow.report.annotate import summary
 from ctotflow.report.colourings import colourings
+from ctotflow.report.findings import findings
+from ctotflow.report.panels import means
 from ctotflow.report.panels.catalogue import panels
 from ctotflow.report.plane import MAX_DRAWN_CELLS, Plane
 from ctotflow.report.plot_data import MAX_SANKEY_STEPS, lags_in_time, leading_fates
+from ctotflow.report.response_data import ranked_features
 from ctotflow.report.scatter import with_colour_menu
+from ctotflow.report.style import condition_colours
 from ctotflow.utils.files import write_text
 from ctotflow.utils.names import format_names
 
@@ -38,7 +44,9 @@ DEFAULT_HEIGHT = 450
 # The number of genes that are listed for each fate or condition.
 LISTED_GENES = 6
 # These panels need no interaction, so matplotlib draws them as static SVG.
-STATIC_PANELS = ("predictions", "forecast", "replicates", "modules", "differences")
+STATIC_PANELS = (
+    "predictions", "forecast", "replicates", "modules", "differences", "responses", "dose_response"
+)  # fmt: skip
 # Plotly's settings. The toolbar omits the button that uploads a chart to Plotly's servers.
 CONFIG = {
     "displaylogo": False,
@@ -55,9 +63,9 @@ def write_report(
 ) -> None:
     """Write an interactive HTML report of a fit, as ``ctotflow fit`` does.
 
-    The report is one self-contained file that works offline. It shows a verdict on the fit, any
-    warnings, and plots of the inferred times, velocities and paths. Sections on transitions, genes,
-    replicates, forecasts and conditions appear if the arguments have those results.
+    The report is one self-contained file that works offline. It opens with the findings and the
+    checks of the fit. Plots of the inferred times, velocities and paths follow. Sections on
+    conditions, fates, genes, replicates and forecasts appear if the arguments have those results.
 
     Args:
         path: The HTML file to write. An existing file is replaced.
@@ -94,13 +102,21 @@ def write_report(
     }
 
     description = summary(data, flow)
-    warnings = [*description["diagnostics"]["warnings"], *analysis.warnings]
-    if comparison:
-        warnings += comparison.warnings
+    warnings = verdict.all_warnings(analysis, comparison)
     lower, upper = flow.time_lower, flow.time_upper
     available = panels(analysis, comparison)
     static_panels = {name: draw for name, draw in available.items() if name in STATIC_PANELS}
     has_differences = "differences" in available
+    if comparison:
+        lead = "conditions"
+        static_panels["lead"] = partial(means.overview, comparison)
+        # The opening figure has room for two features and a dose–response curve.
+        if len(comparison.sample_responses.features) < means.COLUMNS:
+            del static_panels["responses"]
+    else:
+        has_fork = analysis.cell_types is not None and len(leading_fates(analysis)) > 1
+        lead = "fates" if has_fork else "course"
+        static_panels["lead"] = available[lead]
 
     templates = Environment(
         loader=PackageLoader("ctotflow.report", "."), autoescape=True, undefined=StrictUndefined
@@ -110,7 +126,11 @@ def write_report(
         title=title,
         verdict=verdict.verdict(flow.diagnostics, warnings),
         warnings=warnings,
-        findings=list(verdict.findings(analysis, comparison)),
+        findings=list(findings(analysis, comparison)),
+        lead=lead,
+        caveats=list(verdict.notes(analysis, comparison)),
+        states=analysis.terminal_states.to_dict("records") if analysis.states else [],
+        peaks=_leading_peaks(comparison) if comparison else None,
         pictures={name: _svg(draw(), name) for name, draw in static_panels.items()},
         missing_lags=_missing_lags(comparison) if comparison else {},
         differing_genes=_leading_differences(comparison) if comparison and has_differences else {},
@@ -150,11 +170,10 @@ def _figures(analysis: Analysis, comparison: Comparison | None) -> dict[str, go.
         figures["trends"] = charts.trends(analysis)
     if comparison:
         figures["conditions"] = charts.conditions(analysis, comparison, plane)
+    if comparison and comparison.lags["lag"].notna().any():
         figures["lags"] = charts.lags(analysis, comparison)
     if comparison and comparison.fate_shares is not None and analysis.cell_types is not None:
-        figures["shares"] = charts.fate_shares(
-            analysis, comparison.fate_shares, comparison.replicate_shares
-        )
+        figures["shares"] = charts.fate_shares(analysis, comparison)
     return figures
 
 
@@ -168,11 +187,22 @@ def _svg(figure: Figure, name: str) -> str:
 
 
 def _missing_lags(comparison: Comparison) -> dict[tuple[str, str], str]:
-    """List the snapshots whose lag could not be estimated, by condition and reason."""
-    groups = lags_in_time(comparison).groupby(["condition", "reason"], sort=False)
+    """List the snapshots whose lag is left out of a mean lag, by condition and reason."""
+    table = lags_in_time(comparison)
+    has_mean = table["condition"].isin(comparison.lags.dropna(subset="lag")["condition"])
+    groups = table[has_mean].groupby(["condition", "reason"], sort=False)
     return {
         (name, reason): format_names(rows["snapshot"]) for (name, reason), rows in groups if reason
     }
+
+
+def _leading_peaks(comparison: Comparison) -> tuple[str, list[dict[str, Any]]]:
+    """Return the name of the feature that differs most clearly, and its rows of the peaks."""
+    responses = comparison.sample_responses
+    feature = ranked_features(responses)[0]
+    table = comparison.peaks[comparison.peaks["feature"] == responses.features[feature]]
+    rows = table.set_index("condition").loc[list(condition_colours(comparison))].reset_index()
+    return responses.display_names[feature], rows.to_dict("records")
 
 
 def _leading_differences(comparison: Comparison) -> dict[str, list[tuple[str, str]]]:
@@ -183,7 +213,9 @@ def _leading_differences(comparison: Comparison) -> dict[str, list[tuple[str, st
         has_q = "q" in top and top["q"].notna().all()
         scores = top["q"].map("q {:.1g}".format) if has_q else top["score"].map("{:.1f}".format)
         genes = top.get("symbol", top["gene"])
-        by_condition[name] = list(zip(genes, scores, strict=True))
+        by_condition[f"{name}, at {top['compared_at'].iloc[0]}"] = list(
+            zip(genes, scores, strict=True)
+        )
     return by_condition
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctotflow.analyses.analysis import Analysis
+from ctotflow.reading.column_names import is_principal_component
 from ctotflow.report.style import time_label
 from ctotflow.transforms.units import Frame
 from ctotflow.utils.arrays import Floats, Ints
@@ -23,8 +24,8 @@ class Plane(NamedTuple):
     """A random sample of the cells in the two coordinates of a plot.
 
     The coordinates are the user's embedding if there is one. Otherwise they are the first two
-    principal components, or the features themselves if there are at most two. A single feature is
-    plotted against time.
+    principal components, or the features themselves if there are at most two. Features that are
+    principal components already are not rotated again. A single feature is plotted against time.
 
     Attributes:
         names: The two axis titles.
@@ -55,16 +56,24 @@ class Plane(NamedTuple):
         points = data.pooled[shown]
         frame = Frame.identity()
         names = list(map(str, data.features))
-        if len(data.features) > 2 or data.origin.projection:
+        is_own_pca = all(map(is_principal_component, names))
+        if is_own_pca:
+            names = names[:2]
+        elif len(data.features) > 2 or data.origin.projection:
             scaling = Frame(np.zeros(()), data.origin.scale)
             principal = Frame.from_principal_axes(scaling.to_model(points))
             assert principal.axes is not None
-            frame = Frame(principal.centre, np.ones(()), principal.axes[:2]).after(scaling)
+            axes = principal.axes[:2]
+            # Each axis points the way of its largest loading, as those that annotate stores do.
+            axes = axes * np.sign(axes[range(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]
+            frame = Frame(principal.centre, np.ones(()), axes).after(scaling)
             names = ["principal component 1", "principal component 2"][: data.dimension]
 
         def project(x: Floats, times: Floats) -> Floats:
             """Project points to the plot. With one coordinate, time is the horizontal axis."""
-            projected = frame.to_model(x)
+            if is_own_pca and data.origin.projection:
+                x = data.origin.projection.to_user(x)
+            projected = frame.to_model(x)[..., :2]
             time_column = np.broadcast_to(times, x.shape[:-1])[..., None]
             return np.concatenate([time_column, projected], -1)[..., -2:]
 

@@ -9,6 +9,7 @@ from ctotflow.analyses.analysis import Analysis
 from ctotflow.analyses.conditions import Comparison
 from ctotflow.analyses.population import population
 from ctotflow.report.plane import Plane
+from ctotflow.report.style import condition_colours
 from ctotflow.utils.arrays import Floats
 
 # The largest number of fates that are plotted.
@@ -64,7 +65,10 @@ def progress_by_condition(
     """For each condition, mark its points in ``plane``, and give their reference progress."""
     rows = analysis.data.rows[plane.shown]
     progress = comparison.cells["reference_progress"].to_numpy()[rows]
-    masks = {name: np.isin(rows, each.data.rows) for name, each in comparison.analyses.items()}
+    analyses = comparison.analyses
+    masks = {
+        name: np.isin(rows, analyses[name].data.rows) for name in condition_colours(comparison)
+    }
     return {name: (is_member, progress[is_member]) for name, is_member in masks.items()}
 
 

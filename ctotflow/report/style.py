@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex, to_rgb
 
+from ctotflow.analyses.conditions import Comparison
 from ctotflow.reading.observations import Observations
 
 # The categorical palette, for cell types, fates, conditions and replicates.
@@ -20,6 +21,8 @@ GREY = "#aab0b8"
 TIME_SCALE_END = 0.78
 # The colour scale of time.
 TIME_SCALE = [to_hex(colormaps["viridis"](x)) for x in np.linspace(0, TIME_SCALE_END, 9)]
+# The colour scale of doses starts at this fraction of plasma, whose yellow end is hard to see.
+DOSE_SCALE_START = 0.85
 # The colour scale of probabilities and outlier scores.
 PROBABILITY_SCALE = [GREY, "#c2255c"]
 # The diverging colour scale of growth rates.
@@ -52,7 +55,32 @@ def with_opacity(colour: str, opacity: float) -> str:
     return f"rgba({red:.0f}, {green:.0f}, {blue:.0f}, {opacity})"
 
 
+def condition_colours(comparison: Comparison) -> dict[str, str]:
+    """Return the colour of each condition. Doses are in increasing order, from light to dark."""
+    doses = comparison.arms and comparison.arms.doses
+    if not doses:
+        return {name: colour_of(k) for k, name in enumerate(comparison.analyses)}
+    names = sorted(doses.values, key=doses.values.__getitem__)
+    positions = np.linspace(DOSE_SCALE_START, 0, len(names))
+    return {name: to_hex(colormaps["plasma"](x)) for name, x in zip(names, positions, strict=True)}
+
+
 def time_label(data: Observations) -> str:
     """Return the label of a time axis: the unit of time, or else the time column's name."""
-    column = "time" if data.parsed.options.time is None else data.parsed.time
-    return str(data.parsed.schedule.unit or column)
+    return data.parsed.schedule.unit or _time_name(data)
+
+
+def moment(data: Observations, snapshot: int) -> str:
+    """Name a snapshot in the user's own words, such as "day = 4"."""
+    return f"{_time_name(data)} = {data.labels[snapshot]}"
+
+
+def rounded(value: float) -> str:
+    """Format a number to two significant digits, such as 0.034 or 1200."""
+    return f"{float(f'{value:.2g}'):g}"
+
+
+def _time_name(data: Observations) -> str:
+    """Return the name of the time column, unless it holds files' names or intervals' starts."""
+    options = data.parsed.options
+    return "time" if options.time is None or options.end is not None else str(data.parsed.time)

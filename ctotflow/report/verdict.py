@@ -1,4 +1,4 @@
-"""The sentences that summarise a fit, at the top of the report and in the terminal."""
+"""The sentences that say how far to trust a fit, in the report's checks and in the terminal."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ctotflow.analyses.analysis import Analysis
-from ctotflow.analyses.conditions import Comparison
+from ctotflow.analyses.conditions import Comparison, fit_warnings
 from ctotflow.analyses.design import GENERAL, PARTICULAR
-from ctotflow.analyses.differences import MAX_FDR
 from ctotflow.flow import Flow
 from ctotflow.model.goodness import FAIR_FIT, MAX_ROLLOUT_ERROR, NO_CHANGE, POOR_FIT, UNEXPLAINED
 from ctotflow.model.refits import MAX_INSTABILITY
+from ctotflow.utils.like_warnings import merge_like_warnings
 
 
 def verdict(diagnostics: dict[str, Any], warnings: Sequence[str]) -> tuple[str, str]:
@@ -39,10 +39,26 @@ def verdict(diagnostics: dict[str, Any], warnings: Sequence[str]) -> tuple[str, 
         return "poor", f"{measures} Refits disagree, so do not rely on individual paths."
     if warnings:
         noun = "warnings" if len(warnings) > 1 else "warning"
-        return "fair", f"{measures} Read the {noun} below first."
+        return "fair", f"{measures} Read the {noun} below."
     if goodness < FAIR_FIT:
         return "fair", f"{measures} The fit is only fair."
     return "good", f"{measures} No check raised a warning."
+
+
+def all_warnings(analysis: Analysis, comparison: Comparison | None) -> list[str]:
+    """List every warning once. Those that several fits give alike are merged."""
+    of_fit = analysis.flow.diagnostics.get("warnings", [])
+    pooled = list(dict.fromkeys([*analysis.data.origin.warnings, *of_fit, *analysis.warnings]))
+    if not comparison:
+        return pooled
+    inherited = analysis.inherited_warnings
+    of_conditions = list(fit_warnings(comparison.analyses))
+    together = [("all conditions together", text) for text in pooled if text not in inherited]
+    replaced = merge_like_warnings(of_conditions)
+    others = [text for text in comparison.warnings if text not in replaced]
+    return list(
+        dict.fromkeys([*inherited, *others, *merge_like_warnings(together + of_conditions)])
+    )
 
 
 def fit_measures(diagnostics: dict[str, Any]) -> Iterator[str]:
@@ -56,11 +72,8 @@ def fit_measures(diagnostics: dict[str, Any]) -> Iterator[str]:
         yield f"The paths explain {max(goodness, 0):.0%} of the change between snapshots."
 
 
-def findings(analysis: Analysis, comparison: Comparison | None) -> Iterator[str]:
-    """Yield sentences on lags, genes, intervals, growth, and any extra information used."""
-    if comparison:
-        yield from _describe_lags(comparison, analysis.data.parsed.schedule.unit)
-        yield from _describe_genes(comparison)
+def notes(analysis: Analysis, comparison: Comparison | None) -> Iterator[str]:
+    """Yield sentences on how to read the intervals and growth rates, and on extra information."""
     yield from _describe_interval_scope(analysis, comparison)
     yield from _describe_growth(analysis.flow.diagnostics)
     yield from _describe_side_information(analysis.flow)
@@ -107,52 +120,11 @@ def _describe_growth(diagnostics: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _describe_lags(comparison: Comparison, unit: str) -> Iterator[str]:
-    """Yield each condition's mean lag, and its relative speed if that clearly differs from 1."""
-    mean_lags = comparison.lags.drop_duplicates("condition").dropna(subset="lag")
-    assert comparison.arms is not None
-    column = comparison.arms.by
-    reference = f"{column} = {comparison.reference}"
-    for row in mean_lags.itertuples():
-        name = f"{column} = {row.condition}"
-        sign = -1 if row.upper < 0 else 1
-        low, high = sorted([sign * row.lower, sign * row.upper])
-        # The interval's width is shown to two significant digits.
-        magnitude = np.floor(np.log10(max(high - low, 1e-9)))
-        decimals = int(np.clip(1 - magnitude, 0, 6))
-        size = f"{sign * row.lag:.{decimals}f} {unit}".strip()
-        size += f" (95% interval: {low:.{decimals}f} to {high:.{decimals}f})"
-
-        if row.lower <= 0 <= row.upper:
-            yield f"{name} shows no clear lag behind {reference}: {size}."
-        else:
-            relation = "lags behind" if sign > 0 else "is ahead of"
-            yield f"{name} {relation} {reference} by {size}."
-        if row.pace_upper < 1 or row.pace_lower > 1:
-            yield (
-                f"That lag is a mean over the snapshots: {name} progresses at "
-                f"{row.pace:.2f} times the speed of the reference (95% interval: "
-                f"{row.pace_lower:.2f} to {row.pace_upper:.2f})."
-            )
-
-
-def _describe_genes(comparison: Comparison) -> Iterator[str]:
-    """Yield the number of genes that differ from the reference in each condition."""
-    if comparison.expression is not None and "q" in (table := comparison.differences):
-        for name, rows in table.dropna(subset="q").groupby("condition", sort=False):
-            count = np.count_nonzero(rows["q"] < MAX_FDR)
-            yield (
-                f"In condition {name}, {count:,} of {len(rows):,} genes or features differ from "
-                "the reference at the same stage of progress "
-                f"(false discovery rate q < {MAX_FDR})."
-            )
-
-
 def _describe_interval_scope(analysis: Analysis, comparison: Comparison | None) -> Iterator[str]:
     """Yield a sentence on whether the intervals allow for variation between replicates."""
     tables = [analysis.transitions] if analysis.cell_types is not None else []
     if comparison:
-        tables += [comparison.lags, comparison.fate_shares]
+        tables += [comparison.responses, comparison.lags, comparison.fate_shares]
     scopes = {scope for table in tables if table is not None for scope in table["scope"]}
 
     if PARTICULAR not in scopes and GENERAL in scopes:

@@ -8,13 +8,16 @@ from ctotflow.report.panels.course import cells, paths, refits, replicates, stre
 from ctotflow.report.panels.effects import conditions, differences, fate_shares, lags
 from ctotflow.report.panels.future import forecast
 from ctotflow.report.panels.individuals import predictions
-from ctotflow.report.panels.lineage import modules, transitions, trends
+from ctotflow.report.panels.lineage import fates, modules, transitions, trends
+from ctotflow.report.panels.means import dose_response, responses
 
 __all__ = [
     "cells",
     "conditions",
     "differences",
+    "dose_response",
     "fate_shares",
+    "fates",
     "forecast",
     "lags",
     "modules",
@@ -22,6 +25,7 @@ __all__ = [
     "predictions",
     "refits",
     "replicates",
+    "responses",
     "streams",
     "times",
     "transitions",

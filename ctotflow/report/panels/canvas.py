@@ -61,7 +61,7 @@ def grid(
     return figure, panels[:count]
 
 
-def legend(figure: Figure, colours: dict[Any, Any]) -> None:
+def legend(figure: Figure, colours: dict[Any, Any], title: str = "") -> None:
     """Add a legend to the right of the figure, from a mapping of names to colours."""
     handles = [Line2D([], [], ls="", marker="o", color=colour) for colour in colours.values()]
     short_names = shorten_names(list(map(str, colours)), MAX_LABEL_LENGTH)
@@ -69,7 +69,7 @@ def legend(figure: Figure, colours: dict[Any, Any]) -> None:
     n_lines = sum(1 + name.count("\n") for name in names)
     n_columns = math.ceil(n_lines / LEGEND_ROWS)
     options: dict[str, Any] = {"loc": "outside right upper", "frameon": False, "fontsize": "small"}
-    figure.legend(handles, names, ncols=n_columns, **options)
+    figure.legend(handles, names, ncols=n_columns, title=label(title), **options)
 
 
 def scatter(

@@ -7,16 +7,16 @@ from matplotlib.figure import Figure
 
 from ctotflow.analyses.analysis import Analysis
 from ctotflow.analyses.conditions import Comparison
-from ctotflow.report.panels import course, effects, future, individuals, lineage
+from ctotflow.report.panels import course, effects, future, individuals, lineage, means
 
 # The names of the panels, as they appear in the files that --figures writes.
 NAMES = (
     "snapshots", "cells", "streams", "paths", "times", "refits", "replicates", "types",
     "transitions", "trends", "modules", "conditions", "lags", "fate_shares", "differences",
-    "predictions",
+    "predictions", "course", "fates", "responses",
 )  # fmt: skip
-# Further panels of a model with a time-independent vector field.
-AUTONOMOUS_NAMES = ("forecast",)
+# Further panels, of a model with a time-independent vector field and of conditions that are doses.
+SPECIAL_NAMES = ("forecast", "dose_response")
 
 
 def panels(analysis: Analysis, comparison: Comparison | None) -> dict[str, Callable[[], Figure]]:
@@ -33,6 +33,8 @@ def panels(analysis: Analysis, comparison: Comparison | None) -> dict[str, Calla
         "refits": (course.refits, analysis.flow.refits),
         "forecast": (future.forecast, analysis.flow.diagnostics.get("autonomous")),
         "replicates": (course.replicates, analysis.data.replicates is not None),
+        "course": (means.course, True),
+        "fates": (lineage.fates, has_types),
         "types": (partial(course.cells, color="type"), has_types),
         "transitions": (lineage.transitions, has_types and len(analysis.transitions)),
         "trends": (lineage.trends, analysis.has_drivers),
@@ -47,6 +49,9 @@ def panels(analysis: Analysis, comparison: Comparison | None) -> dict[str, Calla
 
     if comparison:
         available["conditions"] = partial(effects.conditions, analysis, comparison)
+        available["responses"] = partial(means.responses, comparison)
+        if comparison.arms and comparison.arms.doses and len(comparison.dose_response):
+            available["dose_response"] = partial(means.dose_response, comparison)
         available["lags"] = partial(effects.lags, comparison)
         if comparison.fate_shares is not None:
             available["fate_shares"] = partial(effects.fate_shares, comparison)

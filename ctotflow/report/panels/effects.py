@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ctotflow.analyses.analysis import Analysis
-from ctotflow.analyses.conditions import Comparison
+from ctotflow.analyses.analysis import NEEDS_LABELS, Analysis
+from ctotflow.analyses.conditions import EQUAL_PROGRESS, Comparison
 from ctotflow.analyses.design import PARTICULAR
+from ctotflow.analyses.differences import MAX_FDR
 from ctotflow.errors import InputError
 from ctotflow.report import plot_data, style
 from ctotflow.report.colourings import by_time
@@ -20,6 +22,8 @@ from ctotflow.report.plane import Plane
 DRAWN_GENES = 8
 # About this many characters of upright labels fit along a horizontal axis.
 AXIS_CHARACTERS = 40
+# With more conditions than this, `differences` draws a heatmap, because lines would be a tangle.
+MAX_OVERLAID = 4
 
 
 def conditions(analysis: Analysis, comparison: Comparison) -> Figure:
@@ -81,6 +85,17 @@ def lags(comparison: Comparison) -> Figure:
 
     time_title = label(style.time_label(comparison.analyses[comparison.reference].data))
     axes.set(xlabel=time_title, ylabel=f"lag behind {label(comparison.reference)} ({time_title})")
+    if table["lag"].isna().all():
+        axes.set_axis_off()
+        axes.text(
+            0.5,
+            0.5,
+            "No condition has a lag.\nThe column reason of the table says why.",
+            ha="center",
+            transform=axes.transAxes,
+        )
+        axes.lines[0].remove()
+        return figure
     return _add_legend_and_note(figure, axes, colours, table)
 
 
@@ -103,7 +118,7 @@ def fate_shares(comparison: Comparison) -> Figure:
     table = comparison.fate_shares
     replicates = comparison.replicate_shares
     if table is None or replicates is None:
-        raise InputError("This needs cell types. Name their column, as labels='cell_type'.")
+        raise InputError(NEEDS_LABELS)
     largest = table.groupby("fate", sort=False)["share"].max().nlargest(plot_data.MAX_FATES)
     fates = largest.index[largest > plot_data.MIN_FATE_FRACTION].sort_values()
 
@@ -132,11 +147,14 @@ def fate_shares(comparison: Comparison) -> Figure:
 
 
 def differences(comparison: Comparison, genes: Sequence[str] | None = None) -> Figure:
-    """Plot the mean expression of genes in each condition, at matched progress.
+    """Plot the mean expression of genes in each condition, as `Comparison.differences` does.
 
     The horizontal axis is progress, a pseudotime on the time scale of the reference condition. A
-    condition that is only delayed therefore follows the reference's curve. Dots are individual
-    replicates.
+    condition that is only delayed therefore follows the reference's curve. For a condition without
+    a lag, the axis is clock time. Dots are individual replicates.
+
+    With more than four conditions, the figure is instead a heatmap of each gene's ``difference``
+    from the reference, with a dot where ``q`` is below 0.05.
 
     Args:
         comparison: What `compare` returned.
@@ -144,7 +162,7 @@ def differences(comparison: Comparison, genes: Sequence[str] | None = None) -> F
             in ``comparison.differences``.
 
     Returns:
-        A figure with one panel for each gene.
+        A figure with one panel for each gene, or the heatmap.
 
     Raises:
         InputError: If ``comparison`` is not a `Comparison`, the data have no gene expression, or a
@@ -155,6 +173,8 @@ def differences(comparison: Comparison, genes: Sequence[str] | None = None) -> F
         genes = comparison.differences.sort_values("score", ascending=False)["gene"].unique()
         genes = list(genes[:DRAWN_GENES])
     table = comparison.sample_means(genes)
+    if len(colours) > MAX_OVERLAID:
+        return _difference_heatmap(comparison, table["gene"].unique(), list(colours))
 
     figure, panels = grid(table["gene"].nunique(), size=(2.7, 2.3))
     for axes, (_, gene_rows) in zip(panels, table.groupby("gene", sort=False), strict=True):
@@ -166,17 +186,52 @@ def differences(comparison: Comparison, genes: Sequence[str] | None = None) -> F
         axes.set_title(label(symbol), style="italic", size="medium")
 
     time_title = label(style.time_label(comparison.analyses[comparison.reference].data))
-    figure.supxlabel(
-        f"progress on the time scale of {label(comparison.reference)} ({time_title})", size="medium"
-    )
+    if not comparison.lags["lag"].isna().all():
+        time_title = f"progress on the time scale of {label(comparison.reference)} ({time_title})"
+    figure.supxlabel(time_title, size="medium")
     figure.supylabel("mean expression", size="medium")
     legend(figure, colours)
     return figure
 
 
+def _difference_heatmap(comparison: Comparison, genes: Sequence[str], order: list[str]) -> Figure:
+    """Plot the strongest difference of each of ``genes`` in each condition, in that ``order``."""
+    assert comparison.arms is not None
+    table = comparison.differences
+    names = [name for name in order if name in set(table["condition"])]
+    rows = table.set_index(["gene", "condition"]).reindex(
+        pd.MultiIndex.from_product([genes, names])
+    )
+    values = rows["difference"].to_numpy().reshape(len(genes), len(names))
+    limit = np.abs(values).max(initial=1e-12)
+
+    figure, (axes,) = grid(size=(3.5 + 0.6 * len(names), 2 + 0.32 * len(genes)))
+    mesh = axes.pcolormesh(values, cmap="RdBu_r", vmin=-limit, vmax=limit, ec="white", lw=1)
+    title = f"difference from {label(comparison.reference)}"
+    if "q" in rows:
+        y, x = np.nonzero(rows["q"].to_numpy().reshape(values.shape) < MAX_FDR)
+        axes.plot(x + 0.5, y + 0.5, "o", mfc="white", mec="black", markersize=4)
+        title += f" (dots: q < {MAX_FDR})"
+
+    by_gene = table.drop_duplicates("gene").set_index("gene", drop=False).loc[genes]
+    symbols = list(map(label, by_gene.get("symbol", by_gene["gene"])))
+    axes.set_yticks(np.arange(len(genes)) + 0.5, symbols, style="italic")
+    has_lag = set(table["condition"][table["compared_at"] == EQUAL_PROGRESS])
+    ticks = [label(name) + "*" * (name in has_lag) for name in names]
+    axes.set_xticks(
+        np.arange(len(names)) + 0.5, ticks, rotation=40, ha="right", rotation_mode="anchor"
+    )
+    basis = "at equal time, or * at equal progress" if has_lag else "at equal time"
+    axes.set(xlabel=f"{label(comparison.arms.by)} ({basis})", ylim=(len(genes), 0))
+    axes.set_title(title, size="medium")
+    axes.spines[:].set_visible(False)
+    figure.colorbar(mesh, ax=axes)
+    return figure
+
+
 def _condition_colours(comparison: Comparison) -> dict[str, str]:
     check_type(comparison, Comparison)
-    return {name: style.colour_of(k) for k, name in enumerate(comparison.analyses)}
+    return style.condition_colours(comparison)
 
 
 def _error_bars(table: pd.DataFrame, measure: str) -> list[pd.Series]:

@@ -1,14 +1,18 @@
-"""Panels of `ctotflow.pl` that show transitions between cell types, and genes along fates."""
+"""Panels of `ctotflow.pl` that show fates, transitions between cell types, and gene trends."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from ctotflow.analyses.analysis import Analysis
 from ctotflow.errors import InputError
 from ctotflow.report import plot_data, style
 from ctotflow.report.panels.canvas import check_type, grid, label, legend
+from ctotflow.report.plane import Plane
 from ctotflow.report.plot_data import leading_fates
 
 # The width of a Sankey node, as a fraction of the distance between snapshots.
@@ -17,6 +21,55 @@ NODE_WIDTH = 0.04
 NODE_GAP = 0.02
 # The largest number of fates that get a heatmap.
 MAX_HEATMAPS = 6
+# The largest number of rows of a heatmap that are named.
+MAX_NAMED_ROWS = 28
+# The grey of a cell whose fate is undecided.
+UNDECIDED = "#d5d9de"
+
+
+def fates(analysis: Analysis) -> Figure:
+    """Plot each cell's likeliest fate, and the fractions of the first snapshot that take each.
+
+    A cell is grey if all fates are equally likely for it, and has its fate's full colour if that
+    fate is certain.
+
+    Args:
+        analysis: The `Analysis` of a fit, with labels or with ``labels="auto"``.
+
+    Returns:
+        A figure with the cells in the coordinates of `cells`, and a bar for each common fate.
+
+    Raises:
+        InputError: If ``analysis`` is not an `Analysis`, or has no labels.
+    """
+    check_type(analysis, Analysis)
+    table = analysis.pooled_fates
+    colours = to_rgba_array([style.colour_of(k) for k in range(table.shape[1])])
+    plane = Plane.from_analysis(analysis)
+    probabilities = table.to_numpy()[plane.shown]
+    chance = 1 / max(len(leading_fates(analysis)), 2)
+    certainty = ((probabilities.max(axis=1, keepdims=True) - chance) / (1 - chance)).clip(0, 1)
+    mixed = certainty * colours[probabilities.argmax(axis=1)] + (1 - certainty) * to_rgba_array(
+        UNDECIDED
+    )
+
+    figure, (left, right) = grid(2, size=(5.2, 3.5))
+    x, y = plane.positions.T
+    left.scatter(x, y, c=mixed.clip(0, 1), s=plane.dot_size**2 / 3, lw=0, rasterized=True)
+    left.set(xlabel=label(plane.names[0]), ylabel=label(plane.names[1]))
+    left.set_title("likeliest fate of each cell", size="medium")
+
+    shares = table[analysis.data.membership == 0].mean()[leading_fates(analysis)]
+    shares = shares.sort_values()
+    bars = right.barh(
+        range(len(shares)), shares, color=colours[table.columns.get_indexer(shares.index)]
+    )
+    right.bar_label(bars, fmt="{:.0%}", padding=3)
+    right.set_yticks(range(len(shares)), list(map(label, shares.index)))
+    right.set_xticks([])
+    right.spines["bottom"].set_visible(False)
+    right.set_title(f"fates of the cells at {label(style.moment(analysis.data, 0))}", size="medium")
+    return figure
 
 
 def transitions(analysis: Analysis) -> Figure:
@@ -96,8 +149,8 @@ def trends(analysis: Analysis, genes: Sequence[str] | None = None) -> Figure:
     colours = {table["fate"].iloc[0]: style.colour_of(0)} if len(table) else {}
     if analysis.has_drivers:
         all_fates = analysis.pooled_fates.columns
-        fates = leading_fates(analysis, plot_data.TREND_FATES)
-        colours = {fate: style.colour_of(all_fates.get_loc(fate)) for fate in fates}
+        shown = leading_fates(analysis, plot_data.TREND_FATES)
+        colours = {fate: style.colour_of(all_fates.get_loc(fate)) for fate in shown}
 
     figure, panels = grid(table["gene"].nunique(), size=(2.7, 2.3))
     for axes, (gene, rows) in zip(panels, table.groupby("gene", sort=False), strict=True):
@@ -122,7 +175,7 @@ def modules(analysis: Analysis) -> Figure:
     """Plot a heatmap of standardised gene trends for each fate, grouped by module.
 
     A module is a group of genes with similar trends. Each row is a gene, time runs from left to
-    right, and horizontal lines separate the modules.
+    right, and horizontal lines separate the modules. Up to 28 evenly spaced rows are named.
 
     Args:
         analysis: The `Analysis` of a fit.
@@ -140,11 +193,11 @@ def modules(analysis: Analysis) -> Figure:
     if not heatmaps:
         raise InputError("No two genes change clearly over time, so there are no modules.")
     if analysis.has_drivers:
-        fates = leading_fates(analysis, MAX_HEATMAPS)
-        leading = {fate: heatmaps[fate] for fate in fates if fate in heatmaps}
+        shown = leading_fates(analysis, MAX_HEATMAPS)
+        leading = {fate: heatmaps[fate] for fate in shown if fate in heatmaps}
         heatmaps = leading or heatmaps
 
-    figure, panels = grid(len(heatmaps), 3, (3.4, 3.6))
+    figure, panels = grid(len(heatmaps), 3, (3.7, 4.4))
     for axes, (fate, heatmap) in zip(panels, heatmaps.items(), strict=False):
         mesh = axes.pcolormesh(
             heatmap.columns,
@@ -158,9 +211,21 @@ def modules(analysis: Analysis) -> Figure:
         sizes = heatmap.groupby(level=0).size()
         for end in sizes.cumsum()[:-1]:
             axes.axhline(end, color="black", lw=0.6)
-        axes.set_yticks(sizes.cumsum() - sizes / 2, sizes.index)
-        time_title = label(style.time_label(analysis.data))
-        axes.set(xlabel=time_title, ylabel="module", ylim=(len(heatmap), 0))
+        _name_rows(axes, heatmap.index.get_level_values(1), sizes)
+        axes.set(xlabel=label(style.time_label(analysis.data)), ylim=(len(heatmap), 0))
         axes.set_title(f"{label(fate)} ({len(heatmap)} genes)", size="medium")
     figure.colorbar(mesh, ax=panels, label="standardised trend", aspect=30)
     return figure
+
+
+def _name_rows(axes: Axes, genes: pd.Index, module_sizes: pd.Series) -> None:
+    """Name evenly spaced genes on the left of a heatmap, and number the modules on its right."""
+    rows = np.unique(np.linspace(0, len(genes) - 1, MAX_NAMED_ROWS).round().astype(int))
+    axes.set_yticks(rows + 0.5, list(map(label, genes[rows])), size=7.5, style="italic")
+
+    # A number beside a very thin module would overlap its neighbours.
+    is_numbered = module_sizes >= len(genes) / MAX_NAMED_ROWS
+    middles = (module_sizes.cumsum() - module_sizes / 2)[is_numbered]
+    right = axes.secondary_yaxis("right")
+    right.set_ticks(middles, list(map(str, middles.index)))
+    right.tick_params(length=0)
