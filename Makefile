@@ -9,14 +9,14 @@ NEWEST ?= .venv-newest
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 FILE_TESTS := read formats choosing time_labels label_columns normalization counts cytometry \
 	longitudes several_files sample_sheets replicates outputs own_data storage biology \
-	identities known_times velocities
+	identities known_times velocities responses doses terminal_states report
 
 EXPERIMENTS := $(basename $(notdir $(wildcard experiments/*.yaml)))
 
 .PHONY: $(EXPERIMENTS) tables figures leaderboard dashboard smoke repeat score
 .PHONY: run help test test-slow test-gpu test-newest test-ecosystem test-slurm lint docs check-wheel
 .PHONY: bench bench-fit bench-fates bench-biology bench-designs bench-knowledge bench-warnings
-.PHONY: constants picture readings install clean
+.PHONY: bench-responses constants picture readings install clean
 
 run: $(INSTALLED)  ## the main job; add overrides with ARGS="dataset=arch"
 	$(BIN)/python run.py dataset=spiral model=ctot_ode $(ARGS)
@@ -91,6 +91,9 @@ bench-biology: $(INSTALLED) $(ECOSYSTEM)/.installed  ## the cost of the analyses
 
 bench-designs: $(INSTALLED)  ## lags, shares, genes and trends with replicates, against known truth
 	$(BIN)/python -m scripts.bench_designs $(ARGS)
+
+bench-responses: $(INSTALLED)  ## responses, lags and EC50s, against known truth
+	$(BIN)/python -m scripts.bench_responses $(ARGS)
 
 bench-knowledge: $(INSTALLED)  ## forecasts, velocities and clones, on simulations
 	$(BIN)/python -m scripts.bench_knowledge $(ARGS)

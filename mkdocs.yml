@@ -22,14 +22,16 @@ plugins:
             docstring_options: {warn_missing_types: false}
 nav:
   - README.md
-  - Tutorials: [docs/tutorial.md, docs/tutorial-replicates.md]
+  - Tutorials: [docs/tutorial.md, docs/tutorial-replicates.md, docs/tutorial-doses.md]
   - "How-to: your data":
       - docs/choosing.md
       - docs/own-data.md
       - docs/warnings.md
       - docs/predictions.md
       - docs/biology.md
+      - docs/terminal-states.md
       - docs/designs.md
+      - docs/doses.md
       - docs/growth.md
       - docs/forecasts.md
   - "How-to: research":

@@ -39,6 +39,7 @@ def run_tutorial(page: str, file: str, **sample_options: bool) -> dict[str, Any]
 def main() -> None:
     mpl.use("agg")
     run_tutorial("tutorial-replicates.md", "study", study=True)
+    run_tutorial("tutorial-doses.md", "dusp1.csv", dusp1=True)
     analysis: Analysis = run_tutorial("tutorial.md", "worm.h5ad", worm=True)["analysis"]
     data, flow = analysis.data, analysis.flow
     plane = Plane.from_analysis(analysis)

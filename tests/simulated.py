@@ -6,6 +6,9 @@ import pandas as pd
 from scipy import sparse
 from sklearn.decomposition import PCA
 
+import ctotflow as ct
+from ctotflow.analyses.arms import Arms
+
 DRIVERS = [f"g{i}" for i in range(20)]
 RISING = [f"g{i}" for i in range(40, 140)]
 
@@ -56,3 +59,10 @@ def cloned_fork(seed, clones, keeps_to_one, size=200):
     return table.assign(
         day=day, clone=clone, branch=branch, kind=np.where(age < 1.4, "stem", branch)
     )
+
+
+def compare_without_fits(cells, reference=None, replicate="line", **start):
+    """Compare the arms of `simulate_responses`. Responses, lags and doses need no fitted model."""
+    data = ct.read(cells, "hour", features=["marker_*"], replicate=replicate, quiet=True)
+    arms = Arms.from_column(data, "arm", reference, **start)
+    return ct.Comparison(arms.reference, {}, arms.lags(), None, None, arms=arms)

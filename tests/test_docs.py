@@ -101,6 +101,24 @@ def test_the_replicates_tutorial_recovers_the_planted_effects(
     assert {path.stem for path in Path("results").glob("*.pdf")} == {f"figure_{n}" for n in NAMES}
 
 
+def test_the_dose_tutorial_finds_the_ec50_of_dexamethasone(cli, public_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("CTOTFLOW_DATA", str(public_file("Dusp1Data.csv").parent))
+    monkeypatch.chdir(tmp_path)
+    page, names = "docs/tutorial-doses.md", {}
+    sample, fit = commands_of(page)
+    assert cli(*sample) == 0
+    monkeypatch.setattr(ct, "compare", partial(ct.compare, steps=20, refits=0), raising=False)
+    exec("".join(blocks(page, "python")), names)
+    assert cli(*fit, "--set", "steps=20") == 0
+
+    row = pd.read_csv("results/dose_response.csv").query("feature == 'log_nuclear' and time == 75")
+    assert row[["lower", "ec50", "upper"]].iloc[0].tolist() == pytest.approx([1, 3, 10], rel=0.1)
+    assert pd.read_csv("results/lags.csv")["lag"].isna().all()
+    means = pd.read_csv("results/responses.csv").query("feature == 'log_nuclear' and time == 120")
+    low, high = means.set_index("condition")["mean"][[1, 10]]
+    assert low < names["predicted"][:, 0].mean() < high
+
+
 def test_the_reference_has_every_public_name():
     words = re.findall(r"\w+", (ROOT / "docs/reference.md").read_text("utf-8"))
     assert set(ct.__all__) <= set(words)

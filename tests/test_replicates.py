@@ -11,6 +11,7 @@ import ctotflow as ct
 from ctotflow.analyses.arms import Arms
 from ctotflow.analyses.conditions import Comparison
 from ctotflow.analyses.controls import sort_by_dose
+from ctotflow.analyses.delay_or_size import SIZE_OR_SPEED
 from ctotflow.analyses.design import GENERAL, PARTICULAR, Design
 from ctotflow.analyses.lags import BEYOND, FLAT, REPEATED
 from ctotflow.analyses.shares import fate_shares, transition_shares
@@ -139,13 +140,20 @@ def test_a_lag_is_estimated_between_disjoint_unevenly_spaced_time_points(rng):
 
 @pytest.mark.parametrize("label", ["control", "start", None])
 def test_all_conditions_share_the_baseline_and_a_lower_relative_speed_is_found(rng, label):
-    cells = two_arms(rng, line, range(5), lambda day: day / 2)
+    # The course bends, because on a straight line half the speed is the same as half the size.
+    cells = two_arms(rng, lambda age: (2 * age, 0.4 * age**2), range(5), lambda day: day / 2)
     cells.loc[cells["day"] == 0, "arm"] = label
     table = lags(cells, label or "")
     assert_allclose(table["lag"], [1.25, 0.5, 1, 1.5, 2], atol=0.12)
     assert table["pace_lower"]["all"] < 0.55 and 0.45 < table["pace_upper"]["all"] < 0.6
     parts = Arms.from_column(read(cells), "arm", None, label or "").parts(None)
     assert [part.sizes for part in parts.values()] == 2 * [(300, 150, 150, 150, 150)]
+
+
+def test_half_the_speed_on_a_straight_course_gives_a_pace_but_no_lag(rng):
+    table = lags(two_arms(rng, line, range(5), lambda day: day / 2))
+    assert table["lag"].isna().all() and table["reason"]["all"] == SIZE_OR_SPEED
+    assert table["pace_lower"]["all"] < 0.55 and 0.45 < table["pace_upper"]["all"] < 0.6
 
 
 def test_an_undeclared_baseline_is_reported_and_an_invalid_one_is_refused(rng):

@@ -87,3 +87,11 @@ def test_two_tracks_do_not_throw_the_paths_off(series):
         for each in (plain, tracked)
     ]
     assert errors[1]["path_error"] < 1.05 * errors[0]["path_error"]
+
+
+def test_a_refinement_that_overflows_is_dropped_with_a_warning(spiral, monkeypatch):
+    monkeypatch.setattr("ctotflow.step3_field.refinement.MIN_SQUARED_DISTANCE", np.nan)
+    with pytest.warns(ct.ReliabilityWarning, match="left unrefined"):
+        flow = ct.fit(spiral, steps=20, refits=0)
+    unrefined = ct.fit(spiral, steps=20, refits=0, without=["refinement"])
+    assert np.array_equal(*(each.velocity(spiral.pooled, 1) for each in (flow, unrefined)))

@@ -54,8 +54,8 @@ class Explanations:
         """Say why no lag should be reported, or return an empty string.
 
         Args:
-            has_clear_lag: Whether the interval of the estimated lag excludes 0. If it does not, and
-                the sizes do not clearly differ either, the lag says truly that there is no delay.
+            has_clear_lag: Whether the interval of the estimated lag excludes 0. If it does not,
+                the lag claims no delay, and it is kept unless a change of size fits clearly better.
         """
         if not self._snapshots.size:
             return ""
@@ -67,12 +67,11 @@ class Explanations:
         extent = self._squares(reference - reference[0]).max()
         if best_delay / len(self._snapshots) > extent + cost:
             return STILL
-        differs_in_size = best_size + cost < self._error_at(self.times[self._snapshots])
         if best_delay + MIN_LEAD * self._variance < best_size:
             return ""
-        if not (has_clear_lag or differs_in_size):
-            return ""
-        return SIZE if min(delay) > min(size) + cost else SIZE_OR_SPEED
+        if best_size + cost < min(delay):
+            return SIZE
+        return SIZE_OR_SPEED if has_clear_lag else ""
 
     @cached_property
     def _snapshots(self) -> np.ndarray:

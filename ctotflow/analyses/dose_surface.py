@@ -84,8 +84,7 @@ class DoseSurface:
         for points in others:
             for start in range(0, len(first), BATCH_SIZE):
                 batch = slice(start, start + BATCH_SIZE)
-                costs = cdist(first[batch], points[batch], "sqeuclidean")
-                points[batch] = points[batch][linear_sum_assignment(costs)[1]]
+                points[batch] = _partners(first[batch], points[batch])
         return np.average([first, *others], axis=0, weights=weights[donors])[:size]
 
     def _dose_axis(self, doses: Floats) -> Floats:
@@ -134,6 +133,13 @@ class DoseSurface:
         sides = np.c_[_kernel(inputs, target, self._parameters), np.ones(len(inputs))]
         weights, of_mean = np.linalg.solve(_covariance(inputs, self._parameters), sides).T
         return weights + of_mean * (1 - weights.sum()) / of_mean.sum()
+
+
+def _partners(first: Floats, second: Floats) -> Floats:
+    """Reorder ``second`` so that its rows are the optimal partners of the rows of ``first``."""
+    if first.shape[1] == 1:  # On a line, optimal transport pairs equal ranks.
+        return np.sort(second, axis=0)[first[:, 0].argsort().argsort()]
+    return second[linear_sum_assignment(cdist(first, second, "sqeuclidean"))[1]]
 
 
 def _kernel(first: Floats, second: Floats, parameters: Floats) -> Floats:

@@ -138,7 +138,7 @@ def walk(
     is_orphan = is_underpredicted(early, late) & ~has_parents
     predicted = np.where(is_orphan, 1, reweighted(early, weights).mean(axis=0))
     warnings = [
-        *orphan_warnings(names, is_orphan, late.mean(axis=0)),
+        *_orphan_warnings(names, is_orphan, late.mean(axis=0)),
         *_transient_warnings(landmarks, labels, names, predicted),
     ]
 
@@ -326,7 +326,7 @@ def conservation_weights(
     return weights
 
 
-def orphan_warnings(names: pd.Index, is_orphan: np.ndarray, proportions: Floats) -> Iterator[str]:
+def _orphan_warnings(names: pd.Index, is_orphan: np.ndarray, proportions: Floats) -> Iterator[str]:
     """Yield a warning that names the fates for which no ancestors were found."""
     orphans = [f"{str(names[k])!r} ({proportions[k]:.0%})" for k in np.flatnonzero(is_orphan)]
     if orphans:

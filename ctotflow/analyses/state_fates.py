@@ -5,17 +5,18 @@ apart. Here the earlier cells have none, so each gets the state that a diffusion
 graph most often reaches from it. The walk's result is then corrected to conserve mass.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
+from scipy.stats import gmean
 
 from ctotflow.analyses.branch_ends import BranchParameters, neighbour_graph
 from ctotflow.analyses.fates import (
     DEAD_END,
     Push,
-    is_underpredicted,
-    orphan_warnings,
     reweighted,
     walk,
 )
@@ -24,15 +25,17 @@ from ctotflow.clouds.sampling import balanced_rows
 from ctotflow.errors import warn_of
 from ctotflow.model.landmarks import Landmarks
 from ctotflow.utils.arrays import Floats, Ints
+from ctotflow.utils.names import format_names
 
 # The most cells in the graph of the diffusion.
 GRAPH_CELLS = 2_000
 # The diffusion stops with this probability at each step. So a cell that the graph hardly connects
 # to any state is not assigned by a few stray edges.
 STOPPING = 1e-4
-# The correction leaves a state alone if the walk gives it less than this fraction of its share. Its
-# ancestors may not have been sampled, and the correction would invent some.
-MIN_SUPPORT = 0.1
+# There is a warning if the walk alone gives a state less than this fraction of its share.
+MIN_SUPPORT = 0.15
+# A state's weight stays within this factor of the others', so what the walk rules out stays out.
+MAX_WEIGHT = 1e4
 # Every state gets this probability, which keeps the correction's divisions finite.
 MIN_PROBABILITY = 1e-9
 # The number of iterations of proportional fitting.
@@ -74,17 +77,25 @@ def state_fates(
         for snapshot in np.unique(membership[~is_last & (codes < 0)]):
             rows = membership == snapshot
             is_free = codes[rows] < 0
-            is_orphan = at_references[rows][is_free].mean(axis=0) < MIN_SUPPORT * shares
-            weights[rows & (codes < 0)] = _conserve(at_references[rows], is_free, final, is_orphan)
-            if snapshot == membership.min():
-                is_lost = is_orphan & is_underpredicted(at_references[rows], final)
-                warn_of(orphan_warnings(states.categories, is_lost, shares))
+            weights[rows & (codes < 0)] = _conserve(at_references[rows], is_free, final)
         probabilities = probabilities * weights[_nearest_references(x, times, landmarks)]
+        support = at_references[membership == membership.min()].mean(axis=0) / shares
+        warn_of(_support_warnings(states.categories[support < MIN_SUPPORT]))
 
     result = pd.DataFrame(probabilities, columns=states.categories)
     if extinct is not None:
         result[DEAD_END] = extinct.to_numpy()[len(codes) :]
     return result.div(result.sum(axis=1), axis=0)
+
+
+def _support_warnings(names: pd.Index) -> Iterator[str]:
+    """Yield a warning that names the states whose ancestors are assumed rather than found."""
+    if len(names):
+        yield (
+            f"The model finds few ancestors of {format_names(names)} in the first snapshot, and "
+            "assumes more to match the proportions at the end. If those ancestors were not "
+            "sampled, or multiply faster than the rest, the early cells' fates are wrong."
+        )
 
 
 def _diffuse(landmarks: Landmarks, codes: Ints, shares: Floats) -> Floats:
@@ -103,25 +114,20 @@ def _diffuse(landmarks: Landmarks, codes: Ints, shares: Floats) -> Floats:
     return reached[nearest(landmarks.points[rows], landmarks.points, 1)[1][:, 0]]
 
 
-def _conserve(
-    probabilities: Floats, is_free: np.ndarray, final: Floats, is_orphan: np.ndarray
-) -> Floats:
+def _conserve(probabilities: Floats, is_free: np.ndarray, final: Floats) -> Floats:
     """Weigh the states so that a snapshot's mean fate probabilities match the last snapshot.
 
     Args:
         probabilities: The fate probabilities of the snapshot's m points, shape (m, k).
         is_free: Whether each point has yet to reach a state. Only those points are reweighted.
         final: The one-hot states of the last snapshot, shape (n, k).
-        is_orphan: Whether the ancestors of each state are missing from this snapshot. Such a state
-            keeps its mean probability.
 
     Returns:
         The weights, shape (k,).
     """
     probabilities = probabilities / probabilities.sum(axis=1, keepdims=True)
     current = probabilities.mean(axis=0)
-    shares = final.mean(axis=0) * ~is_orphan
-    target = np.where(is_orphan, current, shares / shares.sum() * current[~is_orphan].sum())
+    target = final.mean(axis=0)
 
     # The points that have arrived are a sample too, so their proportions may differ by chance.
     variances = target * (1 - target) * (1 / len(probabilities) + 1 / len(final))
@@ -133,7 +139,7 @@ def _conserve(
     weights = np.ones(len(demand))
     for _ in range(ITERATIONS):
         weights *= demand / reweighted(free, weights).sum(axis=0)
-        weights /= weights.max()
+        weights = (weights / gmean(weights, weights=demand)).clip(1 / MAX_WEIGHT, MAX_WEIGHT)
     return weights
 
 

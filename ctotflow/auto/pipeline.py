@@ -44,6 +44,11 @@ from ctotflow.utils.knowledge import id_numbers
 # With uneven growth the marginals are too tight for a restoring force, their mean already follows a
 # curve, and rollouts match the snapshots only together with their masses.
 UNSUITED_TO_UNEVEN_GROWTH = ("restoring", "turns", "refinement")
+# The warning for a field whose refinement failed.
+NOT_REFINED = (
+    "Some paths overflowed while the field was refined on rollouts, so it was left unrefined. "
+    "Check rollout_error before you rely on the paths."
+)
 
 
 class GivenTimes(NamedTuple):
@@ -204,7 +209,10 @@ def _refined(
             continue
         steps = len(fit.losses)
         refined = refine(fit.dynamics, points, source, steps, seed, parameters)
-        yield fit._replace(dynamics=refined)
+        if refined is None:
+            yield fit._replace(diagnostics={"warnings": [NOT_REFINED]})
+        else:
+            yield fit._replace(dynamics=refined)
 
 
 def _autonomous_fields(

@@ -6,6 +6,7 @@ against the ground truth.
 
 from ctotflow.datasets.benchmark import Benchmark, GroundTruth
 from ctotflow.datasets.curves import Arch, Line, OpenCircle, Spiral, YShaped
+from ctotflow.datasets.doses import dose_course
 from ctotflow.datasets.growing import colonies, counted_series
 from ctotflow.datasets.lineage import worm_lineage
 from ctotflow.datasets.oscillators import oscillator
@@ -29,6 +30,7 @@ __all__ = [
     "bifurcation",
     "colonies",
     "counted_series",
+    "dose_course",
     "embryoid_body",
     "embryoid_body_phate",
     "from_times",

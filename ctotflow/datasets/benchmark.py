@@ -59,6 +59,21 @@ class Lineage(NamedTuple):
     ends: Sequence[str]
 
 
+class DoseSample(NamedTuple):
+    """The cells of one dose at one time, whose ``points`` have shape (n, d)."""
+
+    dose: float
+    time: float
+    points: Floats
+
+
+class DoseSplit(NamedTuple):
+    """The samples of a dose–response course that a method may see, and those to predict."""
+
+    seen: Sequence[DoseSample]
+    hidden: Sequence[DoseSample]
+
+
 class Future(NamedTuple):
     """A series of samples whose last member is held out, to be forecast.
 
@@ -100,6 +115,9 @@ class GroundTruth:
         second_samples: A second, independent sample of each of the ``marginals``, if there is one.
             Its distance from the first shows how much of an error is sampling noise.
         markers: The columns that mark the terminal cell types, if the dataset defines any.
+        is_unbranched: Whether the population is known to have a single terminal state.
+        doses: The samples of each dose, if some are to be predicted. ``marginals`` are then the
+            first sample of the lowest dose, and the hidden samples.
     """
 
     marginals: Sequence[Floats]
@@ -116,6 +134,8 @@ class GroundTruth:
     unit: float = 1.0
     second_samples: Sequence[Floats] = ()
     markers: Sequence[int] = ()
+    is_unbranched: bool = False
+    doses: DoseSplit | None = None
 
     @property
     def is_pooled(self) -> bool:

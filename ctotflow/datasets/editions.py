@@ -66,6 +66,8 @@ def local_edition(settings: Mapping[str, Any], load: Callable[[], Benchmark]) ->
         files = SERIES[settings["name"]].files
     if loader == "tracked" and settings.get("name") in TRACKED:
         files = [TRACKED[settings["name"]].file]
+    if loader == "dose_course":
+        files = [TRACKED["nfkb"].file] if settings.get("name") == "nfkb" else SERIES["dusp1"].files
     if loader == "counted_series" and settings.get("name") in COUNTED_SERIES:
         files = COUNTED_SERIES[settings["name"]]
     if loader == "oscillator" and settings.get("name") in OSCILLATORS:

@@ -60,6 +60,7 @@ class Series(NamedTuple):
         scores_raw: Whether models get the points divided by their mean standard deviation, while a
             left-out time point is scored in the original unit.
         markers: The columns that mark the terminal cell types, if there are any.
+        is_unbranched: Whether all cells are known to take the same fate.
     """
 
     files: list[DataFile]
@@ -68,6 +69,7 @@ class Series(NamedTuple):
     doses: tuple[float, ...] = ()
     scores_raw: bool = False
     markers: tuple[int, ...] = ()
+    is_unbranched: bool = False
 
 
 def pinned_files(
@@ -253,7 +255,7 @@ SERIES = {
             "time_train.txt": "79ee3ad37672ee471f0326d1f2b25ad484c01706706223e5df01543e7356a0a1",
             "time_test.txt": "38698227f6f67719fd49507a1f3381f9112e900d46a200e42bc072bf7441b5d9",
         },
-    ),
+    )._replace(is_unbranched=True),
     "treutlein": _scode_series(
         "treutlein",
         "data2",

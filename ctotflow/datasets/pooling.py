@@ -69,7 +69,8 @@ def series(
         raise InputError("This series has no separate time points. Leave out dataset.leave_out.")
     known_times = reveal_times(truth.times, known_share, seed)
     data = Snapshots(data.points, data.intervals, known_times=known_times)
-    return Benchmark(data, replace(truth, markers=source.markers), {"sha256": checksum})
+    truth = replace(truth, markers=source.markers, is_unbranched=source.is_unbranched)
+    return Benchmark(data, truth, {"sha256": checksum})
 
 
 def from_times(

@@ -21,6 +21,8 @@ PROTOCOL_NAMES = (
     "individual_predictions",
     "lineage",
     "forecast",
+    "terminal_states",
+    "ignoring_dose",
 )
 # Measures of time inference (Step 1) alone, defined in `step_one`.
 STEP_ONE_NAMES = ("labels", "cost", "against_milp")
@@ -40,6 +42,12 @@ REFERENCE_NAMES = (
     "walk_to_ends",
     "moscot",
     "cellrank",
+    "cellrank_states",
+    "k_means_states",
+    "mixture_states",
+    "dose_model",
+    "dose_transport",
+    "nearest_dose",
     "no_change",
     "second_sample",
 )

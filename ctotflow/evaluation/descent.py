@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from ctotflow.evaluation import Metrics
 from ctotflow.evaluation.placement import snapshot_times
 from ctotflow.evaluation.scoring import PATH_STEPS
 from ctotflow.flow import Flow
+from ctotflow.snapshots import Snapshots
 from ctotflow.transport.distances import transport_plan
 from ctotflow.utils.arrays import Floats
 from ctotflow.utils.machine import one_torch_thread
@@ -72,7 +74,8 @@ def walk_to_ends(benchmark: Benchmark) -> Metrics:
 
 def moscot(benchmark: Benchmark) -> Metrics:
     """Score the fates given by moscot's ``TemporalProblem``, with its default settings."""
-    plans = list(_run_external_baseline("moscot", benchmark).values())
+    _require_lineage(benchmark)
+    plans = list(run_external_baseline("moscot", benchmark.snapshots).values())
     return _lineage_scores(_pull_back_fates(plans, benchmark), benchmark)
 
 
@@ -81,20 +84,21 @@ def cellrank(benchmark: Benchmark) -> Metrics:
 
     The terminal states are cells of each type in the last snapshot.
     """
-    arrays = _run_external_baseline("cellrank", benchmark)
+    labels = [label or "" for label in _require_lineage(benchmark).labels]
+    arrays = run_external_baseline("cellrank", benchmark.snapshots, labels)
     return _lineage_scores(pd.DataFrame(arrays["fates"], columns=arrays["names"]), benchmark)
 
 
-def _run_external_baseline(baseline: str, benchmark: Benchmark) -> dict[str, np.ndarray]:
+def run_external_baseline(
+    baseline: str, data: Snapshots, labels: Sequence[str] = ()
+) -> dict[str, np.ndarray]:
     """Run moscot or CellRank in a subprocess, and return the arrays that it saves.
 
     Both need older libraries than ctotflow does, so ``CTOTFLOW_ECOSYSTEM`` may name a separate
     Python environment for them.
     """
-    data = benchmark.snapshots
     environment = os.environ.get("CTOTFLOW_ECOSYSTEM")
     python = Path(environment, "bin", "python") if environment else sys.executable
-    labels = [label or "" for label in _require_lineage(benchmark).labels]
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cells.npz")

@@ -11,6 +11,7 @@ from ctotflow.datasets import Benchmark
 from ctotflow.errors import NotApplicableError
 from ctotflow.evaluation import PROTOCOL_NAMES, Metrics
 from ctotflow.evaluation.descent import lineage as lineage
+from ctotflow.evaluation.doses import ignoring_dose as ignoring_dose
 from ctotflow.evaluation.forecasts import forecast as forecast
 from ctotflow.evaluation.individuals import individual_paths as individual_paths
 from ctotflow.evaluation.individuals import individual_predictions as individual_predictions
@@ -24,6 +25,7 @@ from ctotflow.evaluation.scoring import (
     simulation_errors,
     time_labels,
 )
+from ctotflow.evaluation.terminal import terminal_states as terminal_states
 from ctotflow.flow import Flow
 from ctotflow.transport.distances import wasserstein
 

@@ -21,6 +21,9 @@ from ctotflow.evaluation.descent import cellrank as cellrank
 from ctotflow.evaluation.descent import chained_transport as chained_transport
 from ctotflow.evaluation.descent import moscot as moscot
 from ctotflow.evaluation.descent import walk_to_ends as walk_to_ends
+from ctotflow.evaluation.doses import dose_model as dose_model
+from ctotflow.evaluation.doses import dose_transport as dose_transport
+from ctotflow.evaluation.doses import nearest_dose as nearest_dose
 from ctotflow.evaluation.forecasts import lines_onward as lines_onward
 from ctotflow.evaluation.forecasts import standing_still as standing_still
 from ctotflow.evaluation.individuals import trees_on_tracks as trees_on_tracks
@@ -31,6 +34,9 @@ from ctotflow.evaluation.metrics import (
     time_scores,
 )
 from ctotflow.evaluation.scoring import left_out_scores, locate_left_out
+from ctotflow.evaluation.terminal import cellrank_states as cellrank_states
+from ctotflow.evaluation.terminal import k_means_states as k_means_states
+from ctotflow.evaluation.terminal import mixture_states as mixture_states
 from ctotflow.snapshots import by_snapshot
 
 # The number of cross-validation folds for the supervised upper bound.

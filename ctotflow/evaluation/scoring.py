@@ -17,6 +17,7 @@ from ctotflow.datasets import Benchmark, GroundTruth
 from ctotflow.errors import InputError, NotApplicableError, NumericalError
 from ctotflow.evaluation.census import census_scores, rate_scores
 from ctotflow.evaluation.distances import needs_paper_steps, paper_steps
+from ctotflow.evaluation.doses import ignoring_dose
 from ctotflow.evaluation.forecasts import forecast
 from ctotflow.evaluation.metrics import (
     correlations,
@@ -87,6 +88,11 @@ def score(flow: Flow, benchmark: Benchmark, seed: int, test_points: int | None =
     truth = benchmark.truth.capped(test_points)
     if not all(map(len, truth.marginals)):
         raise InputError("The dataset has no test points to score. Raise dataset.test_share.")
+    if truth.doses:
+        paths = simulate(
+            flow, benchmark, benchmark.snapshots.points[0][: len(truth.marginals[0])], seed
+        ).paths
+        return Score(ignoring_dose(flow, benchmark, seed), paths, flow.times)
     if truth.census:
         return _score_census(flow, replace(benchmark, truth=truth), seed)
     if truth.future:

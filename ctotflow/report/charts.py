@@ -142,6 +142,7 @@ def conditions(analysis: Analysis, comparison: Comparison, plane: Plane) -> go.F
         shared_yaxes="all",
         subplot_titles=list(map(style.escaped, names)),
         horizontal_spacing=0.04,
+        vertical_spacing=0.2 / n_rows,
     )
 
     grey = {"color": "#dde1e6", "size": plane.dot_size}

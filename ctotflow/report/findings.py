@@ -76,8 +76,8 @@ def _describe_fates(analysis: Analysis) -> Iterator[str]:
     if analysis.states and len(analysis.terminal_states) == 1:
         yield from _describe_course(analysis)
         return
-    ends = _listed([f"{share:.0%} as {fate}" for fate, share in shares.items()])
-    yield f"Of the cells at {style.moment(data, 0)}, the model expects to end {ends}."
+    ends = _listed([f"{fate} ({share:.0%})" for fate, share in shares.items()])
+    yield f"The model expects the cells at {style.moment(data, 0)} to end as {ends}."
     if analysis.has_drivers:
         best = analysis.drivers.drop_duplicates("fate").set_index("fate")
         genes = best.get("symbol", best["gene"]).reindex(shares.index).dropna()

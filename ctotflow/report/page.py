@@ -26,7 +26,7 @@ from ctotflow.report.plane import MAX_DRAWN_CELLS, Plane
 from ctotflow.report.plot_data import MAX_SANKEY_STEPS, lags_in_time, leading_fates
 from ctotflow.report.response_data import ranked_features
 from ctotflow.report.scatter import with_colour_menu
-from ctotflow.report.style import condition_colours
+from ctotflow.report.style import condition_colours, rounded
 from ctotflow.utils.files import write_text
 from ctotflow.utils.names import format_names
 
@@ -121,11 +121,14 @@ def write_report(
     templates = Environment(
         loader=PackageLoader("ctotflow.report", "."), autoescape=True, undefined=StrictUndefined
     )
+    templates.filters["rounded"] = rounded
     page = templates.get_template("report.html").render(
         description,
         title=title,
         verdict=verdict.verdict(flow.diagnostics, warnings),
         warnings=warnings,
+        grades=verdict.condition_grades(comparison) if comparison else {},
+        compares_fates=bool(comparison and comparison.fate_shares is not None),
         findings=list(findings(analysis, comparison)),
         lead=lead,
         caveats=list(verdict.notes(analysis, comparison)),

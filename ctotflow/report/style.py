@@ -75,9 +75,9 @@ def moment(data: Observations, snapshot: int) -> str:
     return f"{_time_name(data)} = {data.labels[snapshot]}"
 
 
-def rounded(value: float) -> str:
-    """Format a number to two significant digits, such as 0.034 or 1200."""
-    return f"{float(f'{value:.2g}'):g}"
+def rounded(value: float, digits: int = 2) -> str:
+    """Format a number to some significant digits, such as 0.034 or 1200."""
+    return f"{float(f'{value:.{digits}g}'):zg}"
 
 
 def _time_name(data: Observations) -> str:

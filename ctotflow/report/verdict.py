@@ -45,6 +45,12 @@ def verdict(diagnostics: dict[str, Any], warnings: Sequence[str]) -> tuple[str, 
     return "good", f"{measures} No check raised a warning."
 
 
+def condition_grades(comparison: Comparison) -> dict[str, str]:
+    """Grade the fit of each condition, as `verdict` does."""
+    fits = {name: analysis.flow.diagnostics for name, analysis in comparison.analyses.items()}
+    return {name: verdict(each, each.get("warnings", []))[0] for name, each in fits.items()}
+
+
 def all_warnings(analysis: Analysis, comparison: Comparison | None) -> list[str]:
     """List every warning once. Those that several fits give alike are merged."""
     of_fit = analysis.flow.diagnostics.get("warnings", [])

@@ -104,7 +104,7 @@ def refine(
     training_steps: int,
     seed: int,
     parameters: RefinementParameters,
-) -> Dynamics:
+) -> Dynamics | None:
     """Train a copy of the field on rollouts.
 
     Args:
@@ -116,8 +116,7 @@ def refine(
         parameters: How the field is refined.
 
     Returns:
-        The refined dynamics, or the given ones if a rollout overflowed. The diagnostics then
-        simulate those, and report any divergence.
+        The refined dynamics, or None if a rollout overflowed.
     """
     steps = min(parameters.max_steps, int(parameters.step_fraction * training_steps))
     field = dynamics.field
@@ -145,7 +144,7 @@ def refine(
     batches = _batches(data, source, steps, np.random.default_rng([seed, 3]), parameters)
     train(module, batches, field.weights.device, is_auxiliary=True)
     if not weights.isfinite().all():
-        return dynamics
+        return None
     refined = deepcopy(field)
     refined.weights = weights.detach()
     return replace(dynamics, field=refined)

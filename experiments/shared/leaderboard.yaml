@@ -145,13 +145,57 @@ tracks:
       law_ode: {}
       lines_onward: {label: "Last shift of the mean, repeated", measure: lines_onward}
 
+  doses:
+    title: Doses
+    about: |
+      One dose of a dose–response course is left out, or a third of its samples are missing, or
+      both. The error is the mean W1 of the predicted samples. The negative control is the first
+      sample of the lowest dose. A flow is not told the dose, so it predicts the same population for
+      every dose.
+    measure: ignoring_dose
+    metrics: [wasserstein]
+    columns:
+      nfkb without 0.1: dataset=nfkb_doses dataset.left_out=0.1
+      nfkb without 1: dataset=nfkb_doses dataset.left_out=1
+      dusp1 without 10: dataset=dusp1_doses dataset.left_out=10
+      nfkb with gaps: dataset=nfkb_doses dataset.left_out=null dataset.missing_share=0.333
+      dusp1 with gaps: dataset=dusp1_doses dataset.left_out=null dataset.missing_share=0.333
+      dusp1 with gaps and without 10: dataset=dusp1_doses dataset.left_out=10 dataset.missing_share=0.333
+    rows:
+      dose_model: {label: Comparison.population, measure: dose_model}
+      dose_transport: {label: Transport between doses, measure: dose_transport}
+      nearest_dose: {label: The nearest dose, measure: nearest_dose}
+      gaussian_ot: {}
+
+  terminal_states:
+    title: Terminal states
+    about: |
+      The terminal states must be found without labels. The score is the adjusted Rand index between
+      the last snapshot's likeliest fates and its true types, which is 0 for chance. In hayashi
+      there is one true state, so any split scores 0. A flow gets its states from `labels="auto"`.
+    measure: terminal_states
+    metrics: [rand_index]
+    controls: [0, 1]
+    columns:
+      trifurcation: dataset=trifurcation
+      hsc: dataset=hsc
+      worm: dataset=worm_lineage dataset.size=600
+      hayashi: dataset=hayashi
+    rows:
+      ctot_auto_ode: {}
+      cellrank_states: {label: CellRank, measure: cellrank_states}
+      k_means_states: {label: k-means of the last snapshot, measure: k_means_states}
+      mixture_states: {label: Mixture of the last snapshot, measure: mixture_states}
+    smoke: {skip: [cellrank_states]}
+
 # The datasets on which we, or the method's authors, chose its design or its settings.
 developed_on:
   ctot_auto_ode: &auto [
     spiral, y_shaped, arch, bifurcation, eb, typhoon, eb5, emt, semrau, berkeley, gait, digit,
     vowels, erk, hayashi, treutlein, chu, scgem, windram, gene, mouse, colonies, lotka_volterra,
-    repressilator, cite50, dusp1, nfkb, trifurcation, hsc,
+    repressilator, cite50, dusp1, nfkb, trifurcation, hsc, worm_lineage,
   ]
+  dose_model: [nfkb_doses, dusp1_doses]
   ctot_auto_sde: *auto
   growing_ode: *auto
   law_ode: *auto

@@ -17,6 +17,7 @@ from ctotflow.report import plot_data, style
 from ctotflow.report.colourings import by_time
 from ctotflow.report.panels.canvas import check_type, colour_key, grid, label, legend, scatter
 from ctotflow.report.plane import Plane
+from ctotflow.utils.arrays import Floats
 
 # The number of genes that `differences` plots by default.
 DRAWN_GENES = 8
@@ -78,7 +79,8 @@ def lags(comparison: Comparison) -> Figure:
 
     for name, rows in table.groupby("condition", sort=False):
         bars = _error_bars(rows, "lag")
-        axes.errorbar(rows["time"], rows["lag"], bars, fmt="s-", color=colours[name], markersize=4)
+        x, y = rows[["time", "lag"]].to_numpy(float).T
+        axes.errorbar(x, y, bars, fmt="s-", color=colours[name], markersize=4)
     for name, rows in comparison.replicate_lags.groupby("condition", sort=False):
         dot_times = plot_data.beside_error_bars(rows["time"], table)
         axes.plot(dot_times, rows["lag"], ".", color=colours[name], alpha=0.6)
@@ -234,9 +236,9 @@ def _condition_colours(comparison: Comparison) -> dict[str, str]:
     return style.condition_colours(comparison)
 
 
-def _error_bars(table: pd.DataFrame, measure: str) -> list[pd.Series]:
+def _error_bars(table: pd.DataFrame, measure: str) -> Floats:
     """Return the lengths of the error bars below and above the column ``measure``."""
-    return [table[measure] - table["lower"], table["upper"] - table[measure]]
+    return np.array([table[measure] - table["lower"], table["upper"] - table[measure]], float)
 
 
 def _add_legend_and_note(

@@ -156,13 +156,13 @@ def _draw_dose_curve(axes: Axes, comparison: Comparison, curve: DoseCurve) -> No
         axes.errorbar(x, y, margin, fmt="o", color=colours[name], markersize=4, lw=1)
 
     fit = curve.fit
-    title = "no EC50"
+    note = "no EC50"
     if not fit["reason"]:
         doses = np.geomspace(lowest / 2, highest, 100)
         heights = (fit["top"] - fit["bottom"]) * hill_curve(doses, fit["ec50"], fit["hill"])
         axes.plot(doses, fit["bottom"] + heights, color="black", lw=1, zorder=1)
         axes.axvspan(fit["lower"], fit["upper"], color=style.GREY, alpha=0.25, lw=0, zorder=0)
-        title = f"EC50 {style.rounded(fit['ec50'])}"
+        note = f"EC50 = {style.rounded(fit['ec50'])}"
 
     unit = arms.required_doses().unit
     axes.set(xscale="log", xlabel=label(f"{arms.by} ({unit})" if unit else arms.by))
@@ -173,8 +173,9 @@ def _draw_dose_curve(axes: Axes, comparison: Comparison, curve: DoseCurve) -> No
         ticks, names = [lowest / ZERO_OFFSET, *ticks], ["0", *names]
     axes.set_xticks(ticks, names)
     axes.minorticks_off()
-    axes.set_ylabel(label(curve.title))
-    axes.set_title(f"dose–response: {title}", size="medium")
+    axes.set_title(label(curve.title), size="medium")
+    is_rising = curve.values[positions.argmax()] >= curve.values[positions.argmin()]
+    axes.text(0.03, 0.97 if is_rising else 0.1, note, transform=axes.transAxes, va="top")
 
 
 def _with_legend(figure: Figure, comparison: Comparison) -> Figure:

@@ -36,7 +36,8 @@ CAVEATS = (
 )
 # The text below the heading of the overall ranking.
 ABOUT_OVERALL = (
-    "The mean over the tasks of all tracks except inferred times, each with equal weight."
+    "The mean over the tasks of all tracks except inferred times, doses and terminal states. Each "
+    "task has equal weight."
 )
 # The mark of a task on which a method was developed.
 DEVELOPED = "†"

@@ -11,8 +11,8 @@ from ctotflow.utils.arrays import Floats
 
 # The name of the ranking that combines the tracks.
 OVERALL = "overall"
-# Most methods infer no times, so this track is left out of the overall ranking.
-NOT_IN_OVERALL = "times"
+# Most methods are not entered in these tracks, so the overall ranking leaves them out.
+NOT_IN_OVERALL = ("times", "doses", "terminal_states")
 # The number of bootstrap resamples.
 RESAMPLES = 10_000
 
@@ -20,7 +20,7 @@ RESAMPLES = 10_000
 def rank_tracks(runs: pd.DataFrame) -> pd.DataFrame:
     """Return the overall ranking, if there are several tracks, and then that of each track."""
     tracks = {str(name): each for name, each in runs.groupby("track", sort=False)}
-    combined = runs[runs["track"] != NOT_IN_OVERALL]
+    combined = runs[~runs["track"].isin(NOT_IN_OVERALL)]
     if (n_tracks := combined["track"].nunique()) > 1:
         is_in_all = combined.groupby("method")["track"].transform("nunique") == n_tracks
         tasks = combined["track"] + " " + combined["task"]
