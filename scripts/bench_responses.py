@@ -16,7 +16,7 @@ from ctotflow.utils.arrays import Floats
 from scripts.bench import PAGE, measure_over_seeds, publish
 
 # No seed from this one on was used in development.
-FIRST_SEED = 5_000
+FIRST_SEED = 6_000
 # The number of data seeds of each case.
 SEEDS = 100
 # The doses of the dose–response cases.

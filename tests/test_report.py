@@ -77,6 +77,8 @@ def test_like_warnings_are_merged_and_others_are_not():
         "In d: PC_1 is 0.5.",
         "In e: PC_2 is 0.5.",
     ]
+    lists = [("a", "Try 0, 2, 1, or not."), ("b", "Try 2, 1, 0, or not.")]
+    assert merge_like_warnings(lists) == ["In a, b: Try 0, 2, 1 (in a; the others differ), or not."]
 
 
 def test_a_warning_of_every_fit_is_shown_once():

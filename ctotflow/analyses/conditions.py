@@ -300,7 +300,8 @@ class Comparison:
             table = pair.alignment.replicate_table()
             conditions = np.where(table["is_reference"], self.reference, name)
             tables.append(table.assign(condition=conditions))
-        return pd.concat(tables).drop_duplicates(["condition", "replicate", "time"])
+        non_empty = [table for table in tables if len(table)]
+        return pd.concat(non_empty or tables).drop_duplicates(["condition", "replicate", "time"])
 
     @property
     def _genes(self) -> extras.Expression:
@@ -425,11 +426,13 @@ def fit_warnings(analyses: dict[str, Analysis]) -> Iterator[tuple[str, str]]:
 
 
 def _end_warnings(data: Observations, analyses: dict[str, Analysis]) -> Iterator[str]:
-    """Yield a warning for each condition whose fates are those of an earlier time."""
-    for name, analysis in analyses.items():
-        last = analysis.data.labels[-1]
-        if analysis.cell_types is not None and last != data.labels[-1]:
-            yield f"{name!r} ends at {last!r}, so its fates are those of that time."
+    """Yield a warning of the conditions whose fates are those of an earlier time."""
+    ends = {
+        name: each.data.labels[-1] for name, each in analyses.items() if each.cell_types is not None
+    }
+    early = [f"{name!r} ends at {last!r}" for name, last in ends.items() if last != data.labels[-1]]
+    if early:
+        yield f"{', and '.join(early)}, so those fates are for that time."
 
 
 def _lag_warnings(arms: Arms) -> Iterator[str]:

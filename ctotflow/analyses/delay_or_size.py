@@ -27,7 +27,8 @@ SIZE_OR_SPEED = "a change of size explains the difference as well as a change of
 STILL = "the reference moves too little for a delay to explain the difference"
 
 # A further parameter must lower the sum of squares by this many variances of a snapshot's mean.
-PARAMETER_COST = 4
+# It is high because a few replicates estimate that variance poorly.
+PARAMETER_COST = 12
 # A delay must beat a change of size by this many of those variances.
 MIN_LEAD = 0.25
 # The number of lags that are tried, between minus and plus the reference's duration.

@@ -2,7 +2,8 @@
 
 The walk of `ctotflow.analyses.fates` relies on cell types in every snapshot, which keep lineages
 apart. Here the earlier cells have none, so each gets the state that a diffusion on the neighbour
-graph most often reaches from it. The walk's result is then corrected to conserve mass.
+graph most often reaches from it. The two estimates are then averaged, and corrected to conserve
+mass.
 """
 
 from collections.abc import Iterator
@@ -32,6 +33,8 @@ GRAPH_CELLS = 2_000
 # The diffusion stops with this probability at each step. So a cell that the graph hardly connects
 # to any state is not assigned by a few stray edges.
 STOPPING = 1e-4
+# The weight of the diffusion in the fates of a cell in transit. The walk has the rest.
+DIFFUSION_WEIGHT = 0.25
 # There is a warning if the walk alone gives a state less than this fraction of its share.
 MIN_SUPPORT = 0.15
 # A state's weight stays within this factor of the others', so what the walk rules out stays out.
@@ -66,25 +69,29 @@ def state_fates(
         pd.Categorical.from_codes(types, range(2 * count)),
         push,
     ).probabilities
-    extinct = table.pop(DEAD_END) if DEAD_END in table else None
+    extinct = table.pop(DEAD_END).to_numpy()[len(codes) :] if DEAD_END in table else None
     # A point that is still on its way at the end counts for the state that it is heading for.
-    probabilities = table.to_numpy().reshape(-1, 2, count).sum(axis=1) + MIN_PROBABILITY
-    at_references, probabilities = np.split(probabilities, [len(codes)])
+    walked = table.to_numpy().reshape(-1, 2, count).sum(axis=1) + MIN_PROBABILITY
+
+    # The provisional types make the walk overconfident, so it is averaged with the diffusion.
+    closest = np.r_[range(len(codes)), _nearest_references(x, times, landmarks)]
+    blend = DIFFUSION_WEIGHT * (codes[closest, None] < 0)
+    probabilities = (1 - blend) * walked + blend * reached[closest] * walked.sum(axis=1)[:, None]
 
     # With uneven growth, the proportions are meant to change.
     if landmarks.ancestral_weights is None:
-        weights = np.ones_like(at_references)
+        weights = np.ones_like(reached)
         for snapshot in np.unique(membership[~is_last & (codes < 0)]):
-            rows = membership == snapshot
+            rows = np.flatnonzero(membership == snapshot)
             is_free = codes[rows] < 0
-            weights[rows & (codes < 0)] = _conserve(at_references[rows], is_free, final)
-        probabilities = probabilities * weights[_nearest_references(x, times, landmarks)]
-        support = at_references[membership == membership.min()].mean(axis=0) / shares
+            weights[rows[is_free]] = _conserve(probabilities[rows], is_free, final)
+        probabilities *= weights[closest]
+        support = walked[np.flatnonzero(membership == membership.min())].mean(axis=0) / shares
         warn_of(_support_warnings(states.categories[support < MIN_SUPPORT]))
 
-    result = pd.DataFrame(probabilities, columns=states.categories)
+    result = pd.DataFrame(probabilities[len(codes) :], columns=states.categories)
     if extinct is not None:
-        result[DEAD_END] = extinct.to_numpy()[len(codes) :]
+        result[DEAD_END] = extinct
     return result.div(result.sum(axis=1), axis=0)
 
 

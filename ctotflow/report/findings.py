@@ -108,8 +108,8 @@ def _describe_responses(comparison: Comparison) -> Iterator[str]:
     size, interval = _estimate(*sign * row.filter(like="difference"))
     is_clear = row["difference_lower"] > 0 or row["difference_upper"] < 0
     opening = f"{name} differs most clearly" if is_clear else f"{name} shows no clear difference"
-    if (count := len(responses.features)) > 1 and is_clear:
-        opening += f" of the {count:,} features"
+    if len(responses.features) > 1 and is_clear:
+        opening += " of all features"
     yield (
         f"At equal time, {opening}. Its largest difference is at {moment}, where the mean with "
         f"{_named(comparison, row['condition'])} is {size} {'higher' if sign > 0 else 'lower'} "

@@ -4,8 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-# Captures a quoted name, which is kept whole, or a number that stands by itself.
-TOKEN = re.compile(r"""((?<!\w)'[^']*'|"[^"]*"|(?<![\w.,-])-?\d+(?:\.\d+)?%?(?![\w%]|[.,]\d))""")
+# A number, or a percentage.
+NUMBER = r"-?\d+(?:\.\d+)?%?"
+# Captures a quoted name, or a number or list of numbers that stands by itself.
+TOKEN = re.compile(
+    rf"""((?<!\w)'[^']*'|"[^"]*"|(?<![\w.,-]){NUMBER}(?:, {NUMBER})*(?![\w%]|[.,]\d))"""
+)
 
 
 def merge_like_warnings(warnings: Iterable[tuple[str, str]]) -> list[str]:
@@ -28,13 +32,16 @@ def merge_like_warnings(warnings: Iterable[tuple[str, str]]) -> list[str]:
     merged = []
     for members in groups.values():
         names, texts = zip(*members, strict=True)
-        text = "".join(map(_as_range, zip(*texts, strict=True)))
+        text = "".join(_summarise(parts, names[0]) for parts in zip(*texts, strict=True))
         merged.append(f"In {', '.join(dict.fromkeys(names))}: {text}")
     return merged
 
 
-def _as_range(parts: tuple[str, ...]) -> str:
+def _summarise(parts: tuple[str, ...], first_name: str) -> str:
+    """Combine what the warnings have at one position. Of lists that differ, the first is shown."""
     if len(set(parts)) == 1:
         return parts[0]
+    if any("," in part for part in parts):
+        return f"{parts[0]} (in {first_name}; the others differ)"
     lowest, *_, highest = sorted(parts, key=lambda number: float(number.rstrip("%")))
     return f"{lowest} to {highest}"
