@@ -19,6 +19,7 @@ from ctotflow.analyses.embedding import Embedding
 from ctotflow.analyses.fates import DEAD_END, fates
 from ctotflow.analyses.forecast import ForecastStart
 from ctotflow.analyses.gene_courses import FateTrends
+from ctotflow.analyses.mean_course import mean_course
 from ctotflow.analyses.named_states import NamedStates, states_of_fit
 from ctotflow.analyses.responses import Responses
 from ctotflow.analyses.shares import transition_shares
@@ -434,19 +435,7 @@ class Analysis:
     @cached_property
     def mean_course(self) -> Responses:
         """The mean of each fitted feature in each sample. The features are those before any PCA."""
-        data = self.data
-        rows = np.arange(len(data.rows))
-        expression = None
-        if data.origin.projection and not data.parsed.matrix.obsm:
-            samples = self._design(rows).samples
-            rows = balanced_rows(samples, max(MAX_GENE_CELLS, samples.max() + 1))
-            expression = extras.load_expression(data, rows, None)
-        expression = expression or extras.fitted_coordinates(data, rows)
-
-        design = self._design(rows)
-        means = design.means(expression.values)
-        times, strata = data.intervals.mean(axis=1), np.arange(len(data))[None]
-        return Responses([""], times, strata, design, means, expression.genes, expression.symbols)
+        return mean_course(self.data, self._design, MAX_GENE_CELLS)
 
     @property
     def inherited_warnings(self) -> list[str]:

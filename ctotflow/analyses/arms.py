@@ -172,7 +172,8 @@ class Arms:
     @property
     def times(self) -> Floats:
         """The clock time of each snapshot, which is the middle of its interval."""
-        return self.data.intervals.mean(axis=1).round(10)
+        # Twelve digits give back a stated time such as 0.3, without the rounding of its interval.
+        return np.array([float(f"{time:.12g}") for time in self.data.intervals.mean(axis=1)])
 
     @cached_property
     def strata(self) -> tuple[Ints, Ints]:

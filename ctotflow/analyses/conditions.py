@@ -5,43 +5,33 @@ its differentially expressed genes. If the conditions are doses, it also fits do
 `ctotflow.compare` fits the conditions and builds it.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from ctotflow.analyses import genes as gene_tables
 from ctotflow.analyses.analysis import MAX_GENE_CELLS, Analysis
 from ctotflow.analyses.arms import Arms
-from ctotflow.analyses.delay_or_size import SIZE, SIZE_OR_SPEED, STILL
+from ctotflow.analyses.condition_warnings import comparison_warnings, range_warnings
 from ctotflow.analyses.design import Design
 from ctotflow.analyses.differences import differences
 from ctotflow.analyses.dose_response import dose_response
 from ctotflow.analyses.dose_surface import DoseSurface
-from ctotflow.analyses.lags import FLAT, Alignment
+from ctotflow.analyses.lags import Alignment
+from ctotflow.analyses.reference_progress import cell_table
 from ctotflow.analyses.responses import Responses
 from ctotflow.analyses.shares import fate_shares
-from ctotflow.clouds.sampling import balanced_rows, random_rows
+from ctotflow.clouds.sampling import balanced_rows
 from ctotflow.errors import InputError, warn_of
 from ctotflow.reading import extras
-from ctotflow.reading.observations import Observations
-from ctotflow.snapshots import Snapshots, by_snapshot
-from ctotflow.step1_times.progress import progress_graphs
-from ctotflow.step1_times.series import SeriesParameters, prepare_series
-from ctotflow.step1_times.timing import TimingParameters
+from ctotflow.snapshots import by_snapshot
 from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.checks import as_numbers, check_whole
-from ctotflow.utils.like_warnings import merge_like_warnings
-from ctotflow.utils.names import format_names
 
-# A condition gets a warning if its distance from the reference's mean trajectory exceeds this
-# fraction of the trajectory's length.
-MAX_DISTANCE = 0.5
 # The values of the column ``compared_at``.
 EQUAL_TIME = "equal time"
 EQUAL_PROGRESS = "equal progress"
@@ -105,21 +95,13 @@ class Comparison:
         by_replicate = None
         if analyses[arms.reference].cell_types is not None:
             by_condition, by_replicate = _fate_tables(arms, analyses)
-        warnings = [
-            *arms.warnings,
-            *merge_like_warnings(fit_warnings(analyses)),
-            *_end_warnings(arms.data, analyses),
-            *_lag_warnings(arms),
-        ]
-        if states := analyses[arms.reference].states:
-            warnings += states.warnings
         return cls(
             reference=arms.reference,
             analyses=analyses,
             lags=lags,
             fate_shares=by_condition,
-            cells=_cell_table(arms, analyses),
-            warnings=warnings,
+            cells=cell_table(arms, analyses),
+            warnings=list(comparison_warnings(arms, analyses)),
             arms=arms,
             replicate_shares=by_replicate,
             layer=layer,
@@ -199,13 +181,15 @@ class Comparison:
         assert self.arms is not None
         surface = self._dose_surface
         dose = self.arms.required_doses().number(value)
-        if as_numbers("time", time).ndim:
+        times = as_numbers("time", time)
+        if times.ndim:
             raise InputError(f"time must be one number, not {time!r}.")
+        time = float(times)
         check_whole("size", size, maximum=MAX_POPULATION)
         check_whole("seed", seed, minimum=0)
 
-        warn_of(_range_warnings(self.arms.by, dose, surface.doses))
-        warn_of(_range_warnings("time", time, surface.times))
+        warn_of(range_warnings(self.arms.by, dose, surface.doses))
+        warn_of(range_warnings("time", time, surface.times))
         points = surface.population(dose, time, size, np.random.default_rng(seed))
         return points * self.arms.data.origin.scale
 
@@ -328,73 +312,6 @@ class Comparison:
         return extras.load_expression(self.arms.data, np.unique(np.concatenate(rows)), self.layer)
 
 
-def _range_warnings(name: str, value: float, sampled: Floats) -> Iterator[str]:
-    """Yield a warning if a requested dose or time is outside those that were ``sampled``."""
-    low, high = sampled.min(), sampled.max()
-    if not low <= value <= high:
-        yield (
-            f"{name} = {value:g} is outside the sampled range, {low:g} to {high:g}. Nothing is "
-            f"known there, so the sample is that of {np.clip(value, low, high):g}."
-        )
-
-
-def _cell_table(arms: Arms, analyses: dict[str, Analysis]) -> pd.DataFrame:
-    """Build `Comparison.cells`. Cells of a shared start get their times from the reference."""
-    names = extras.row_names(arms.data)
-    parts = {name: analysis.data for name, analysis in analyses.items()}
-    pseudotime = _reference_pseudotime(parts[arms.reference], parts)
-
-    tables = []
-    for name, analysis in analyses.items():
-        columns = {"inferred_time": analysis.flow.times, "reference_progress": pseudotime[name]}
-        tables.append(pd.DataFrame(columns, analysis.data.rows))
-    cells = pd.concat(tables)
-    cells = cells[~cells.index.duplicated()]
-    cells.insert(0, "condition", pd.Series(np.asarray(arms.conditions), arms.data.rows))
-    return cells.reindex(range(len(names))).set_axis(names)
-
-
-def _reference_pseudotime(
-    reference: Observations, parts: dict[str, Observations]
-) -> dict[str, Floats]:
-    """Estimate the pseudotime of every condition's cells on the reference's time scale.
-
-    The estimate is cross-fitted: each half of the reference trains an estimator for the other half.
-    A cell that helped to train its own estimator would seem further from the middle than a new cell
-    does. The other conditions get the mean of the two estimators.
-
-    Args:
-        reference: The reference's data, which must be one of ``parts``.
-        parts: The data of each condition, by name.
-
-    Returns:
-        For each condition, the pseudotime of its pooled points.
-    """
-    shuffled = random_rows(reference.membership, len(reference) * len(reference.rows))
-    in_first_half = np.zeros(len(reference.rows), bool)
-    in_first_half[shuffled[::2]] = True
-
-    scale = reference.origin.scale
-    parameters = TimingParameters()
-    pseudotime = {name: np.zeros(len(part.rows)) for name, part in parts.items()}
-    for is_training in (in_first_half, ~in_first_half):
-        snapshots = by_snapshot(reference, reference.pooled / scale)
-        masks = by_snapshot(reference, is_training)
-        points = [x[mask] for x, mask in zip(snapshots, masks, strict=True)]
-        known_times = None if reference.known_times is None else reference.known_times[is_training]
-        data = Snapshots(points, reference.intervals, known_times=known_times)
-        with threadpool_limits(1):
-            series = prepare_series(data, SeriesParameters())
-            progress = progress_graphs(series, parameters.views, parameters.diffusion)
-        clock = progress.clock(series.snapshot_times)
-
-        for name, part in parts.items():
-            x = series.frame.to_model(part.pooled / scale)
-            weight = ~is_training if part is reference else 0.5
-            pseudotime[name] += clock(x) * weight
-    return pseudotime
-
-
 def _fate_tables(arms: Arms, analyses: dict[str, Analysis]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the tables of fate proportions by condition and by replicate."""
     all_fates = (fate for analysis in analyses.values() for fate in analysis.pooled_fates)
@@ -415,41 +332,3 @@ def _fate_tables(arms: Arms, analyses: dict[str, Analysis]) -> tuple[pd.DataFram
     ends = [design_and_fates(0), design_and_fates(-1)]
     is_conserved = [analysis.is_conserved for analysis in analyses.values()]
     return fate_shares(ends, list(analyses), fates, is_conserved)
-
-
-def fit_warnings(analyses: dict[str, Analysis]) -> Iterator[tuple[str, str]]:
-    """Yield each fit's name with each of its warnings, except those that every fit inherits."""
-    for name, analysis in analyses.items():
-        warnings = [*analysis.flow.diagnostics.get("warnings", []), *analysis.warnings]
-        inherited = analysis.inherited_warnings
-        yield from ((repr(name), text) for text in warnings if text not in inherited)
-
-
-def _end_warnings(data: Observations, analyses: dict[str, Analysis]) -> Iterator[str]:
-    """Yield a warning of the conditions whose fates are those of an earlier time."""
-    ends = {
-        name: each.data.labels[-1] for name, each in analyses.items() if each.cell_types is not None
-    }
-    early = [f"{name!r} ends at {last!r}" for name, last in ends.items() if last != data.labels[-1]]
-    if early:
-        yield f"{', and '.join(early)}, so those fates are for that time."
-
-
-def _lag_warnings(arms: Arms) -> Iterator[str]:
-    """Yield warnings of the lags that cannot be estimated, and of those that are no mere delay."""
-    by_reason = defaultdict(list)
-    distant = []
-    for name, (alignment, _, _) in arms.pairs.items():
-        # These reasons say that the difference is no delay, which is a finding and no fault.
-        if alignment.no_lag_reason not in ("", SIZE, SIZE_OR_SPEED, STILL, FLAT):
-            by_reason[alignment.no_lag_reason].append(name)
-        if any(match.distance > MAX_DISTANCE and not match.reason for match in alignment.matches):
-            distant.append(name)
-
-    for reason, names in by_reason.items():
-        yield f"The lag of {format_names(names)} cannot be estimated: {reason}."
-    if distant:
-        yield (
-            f"The lag of {format_names(distant)} is not simply a delay. The cells lie far from the "
-            "reference's mean trajectory, perhaps because of another fate or a batch effect."
-        )

@@ -31,6 +31,8 @@ STILL = "the reference moves too little for a delay to explain the difference"
 PARAMETER_COST = 12
 # A delay must beat a change of size by this many of those variances.
 MIN_LEAD = 0.25
+# A change of size is clear if its square is this many times its variance, or two standard errors.
+SQUARED_ERRORS = 4
 # The number of lags that are tried, between minus and plus the reference's duration.
 LAG_POINTS = 161
 # The relative speeds that are tried.
@@ -56,7 +58,7 @@ class Explanations:
 
         Args:
             has_clear_lag: Whether the interval of the estimated lag excludes 0. If it does not,
-                the lag claims no delay, and it is kept unless a change of size fits clearly better.
+                the lag claims no delay, and it is kept unless there is a clear change of size.
         """
         if not self._snapshots.size:
             return ""
@@ -70,7 +72,11 @@ class Explanations:
             return STILL
         if best_delay + MIN_LEAD * self._variance < best_size:
             return ""
-        if best_size + cost < min(delay):
+        # Replicates differ in size by chance, and may do so in every snapshot at once.
+        gain = self._error_at(self.times[self._snapshots]) - best_size
+        has_clear_size = gain > SQUARED_ERRORS * self._variances(self._differences).sum()
+        is_size = best_size + cost < min(delay)
+        if is_size and (has_clear_lag or has_clear_size):
             return SIZE
         return SIZE_OR_SPEED if has_clear_lag else ""
 
@@ -148,12 +154,20 @@ class Explanations:
         An offset that a replicate has in every snapshot is left out. It shifts the whole course,
         and says little of which explanation has the right shape.
         """
+        differences = self._differences
+        if len(differences) > 1:
+            differences = differences - differences.mean(axis=0)
+        return float(self._variances(differences).sum() / max(len(differences) - 1, 1))
+
+    @property
+    def _differences(self) -> Floats:
+        """Weights of the strata for each snapshot minus the reference at the same time."""
+        return self._observed - self._reference_at(self.times[self._snapshots])
+
+    def _variances(self, contrasts: Floats) -> Floats:
+        """Estimate the variance of each row of ``contrasts``, along the reference's main axis."""
         design = self.design
         centres = design.centres(self.means)[: len(self.reference_times)]
         direction = np.linalg.svd(centres - centres.mean(axis=0), full_matrices=False)[2][0]
-        contrasts = self._observed - self._reference_at(self.times[self._snapshots])
-        if len(contrasts) > 1:
-            contrasts -= contrasts.mean(axis=0)
         influence = (self.means @ direction)[:, None] * contrasts.T[design.strata]
-        variances = design.uncertainty(influence, contrasts.T).variance
-        return float(variances.sum() / max(len(contrasts) - 1, 1))
+        return design.uncertainty(influence, contrasts.T).variance

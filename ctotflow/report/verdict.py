@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ctotflow.analyses.analysis import Analysis
-from ctotflow.analyses.conditions import Comparison, fit_warnings
+from ctotflow.analyses.condition_warnings import fit_warnings
+from ctotflow.analyses.conditions import Comparison
 from ctotflow.analyses.design import GENERAL, PARTICULAR
 from ctotflow.flow import Flow
 from ctotflow.model.goodness import FAIR_FIT, MAX_ROLLOUT_ERROR, NO_CHANGE, POOR_FIT, UNEXPLAINED
