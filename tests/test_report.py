@@ -16,6 +16,7 @@ from ctotflow.report.findings import findings
 from ctotflow.report.plane import Plane
 from ctotflow.report.verdict import all_warnings
 from ctotflow.utils.like_warnings import merge_like_warnings
+from tests.simulated import compare_without_fits
 
 pytestmark = pytest.mark.filterwarnings("ignore::ctotflow.ReliabilityWarning")
 MARKUP = "<img src=x>$a$"
@@ -61,6 +62,16 @@ def test_twelve_doses_get_an_ordered_scale_and_a_heatmap(twelve_doses):
     assert [tick.get_text() for tick in ticks] == list(colours)[1:]
     assert ct.pl.responses(comparison, ["marker_2"]).axes[0].get_title() == "marker_2"
     assert ct.pl.dose_response(comparison, ["marker_3"]).axes[0].texts[0].get_text() == "no EC50"
+
+
+def test_the_largest_of_many_chance_differences_is_not_called_a_difference():
+    def is_claimed(seed, size):
+        cells = simulate_responses(seed, {"control": (1, 0), "drug": (size, 0)}, cells=10)
+        sentence = next(findings(None, compare_without_fits(cells)))
+        return "stands out from chance" not in sentence
+
+    assert sum(is_claimed(seed, 1) for seed in range(12)) <= 1
+    assert all(is_claimed(seed, 0.2) for seed in range(3))
 
 
 def test_like_warnings_are_merged_and_others_are_not():

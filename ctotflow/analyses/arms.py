@@ -94,8 +94,7 @@ class Arms:
                 raise InputError(
                     f"The condition {name!r} needs two snapshots of at least {MIN_ROWS} rows. "
                     "Leave it out with --skip, or if it is a shared start, name it with "
-                    "--baseline. "
-                    "If the first snapshot starts every condition, add --shared-start."
+                    "--baseline. If the first snapshot starts every condition, add --shared-start."
                 )
             members[name] = is_member & has_enough[data.membership]
 

@@ -1,6 +1,5 @@
 """The pseudotime of every condition's cells on the time scale of the reference."""
 
-
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits

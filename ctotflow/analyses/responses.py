@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from ctotflow.analyses.design import GENERAL, PARTICULAR, UPPER_QUANTILE, Design, Uncertainty
 from ctotflow.utils.arrays import Floats, Ints
@@ -117,6 +117,21 @@ class Responses:
             }
             tables.append(self._feature_table(condition, columns))
         return pd.concat(tables, ignore_index=True)
+
+    def least_p_values(self) -> Floats:
+        """Test each feature for a difference from the reference in any condition, at any time.
+
+        The p-values have a Bonferroni correction for the conditions and times.
+        """
+        is_tested = self.is_sampled & self.is_sampled[0] & (self.strata != self.strata[0])
+        p_values = [np.ones(len(self.features))]
+        for condition, snapshot in zip(*np.nonzero(is_tested), strict=True):
+            value, (variance, dof, _) = self.estimate(
+                self.at_time(condition, snapshot) - self.at_time(0, snapshot)
+            )
+            t = np.abs(value) / np.sqrt(variance + 1e-300)
+            p_values.append(2 * stdtr(dof, -t) * is_tested.sum())
+        return np.min(p_values, axis=0)
 
     # The next three methods return weights of the strata, of shape (n_strata, 1) or (n_strata, k).
     # The weights are NaN if the condition lacks the times that they need.

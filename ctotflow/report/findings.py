@@ -106,15 +106,17 @@ def _describe_responses(comparison: Comparison) -> Iterator[str]:
     moment = style.moment(arms.data, int(arms.times.searchsorted(row["time"])))
     sign = -1 if row["difference"] < 0 else 1
     size, interval = _estimate(*sign * row.filter(like="difference"))
-    is_clear = row["difference_lower"] > 0 or row["difference_upper"] < 0
-    opening = f"{name} differs most clearly" if is_clear else f"{name} shows no clear difference"
-    if len(responses.features) > 1 and is_clear:
-        opening += " of all features"
+    if _is_beyond_chance(comparison, feature):
+        opening = f"{name} differs" + " most clearly of all features" * (
+            len(responses.features) > 1
+        )
+    else:
+        opening = f"no difference stands out from chance, and {name} comes nearest"
+    condition, reference = (_named(comparison, each) for each in (row["condition"], arms.reference))
     yield (
         f"At equal time, {opening}. Its largest difference is at {moment}, where the mean with "
-        f"{_named(comparison, row['condition'])} is {size} {'higher' if sign > 0 else 'lower'} "
-        "than "
-        f"with {_named(comparison, arms.reference)} {interval}."
+        f"{condition} is {size} {'higher' if sign > 0 else 'lower'} than with {reference} "
+        f"{interval}."
     )
     yield from _describe_peaks(comparison, responses, feature, row["condition"])
 
@@ -126,6 +128,19 @@ def _describe_responses(comparison: Comparison) -> Iterator[str]:
             value, low, high = (style.rounded(fit[key]) for key in ("ec50", "lower", "upper"))
             dose = f"{arms.by} = {value} {arms.doses.unit}".strip()
             yield f"The {curve.title} has its EC50 at {dose} (95% interval: {low} to {high})."
+
+
+def _is_beyond_chance(comparison: Comparison, feature: int) -> bool:
+    """Test a feature's differences, allowing for its choice among all features and times."""
+    responses = comparison.sample_responses
+    chosen = responses.select(np.array([feature]))
+    if chosen.least_p_values()[0] * len(responses.features) < MAX_FDR:
+        return True
+    # With few replicates and many genes, only the test that pools the variances has any power.
+    if comparison.expression is None or "q" not in comparison.differences:
+        return False
+    table = comparison.differences
+    return bool(table["q"][table["gene"] == chosen.features[0]].min() < MAX_FDR)
 
 
 def _describe_peaks(
@@ -150,7 +165,8 @@ def _describe_peaks(
 def _describe_lags(comparison: Comparison) -> Iterator[str]:
     """Yield the clearest lags, and the reasons why other conditions have none."""
     assert comparison.arms is not None
-    unit = comparison.arms.data.parsed.schedule.unit
+    data = comparison.arms.data
+    unit = data.parsed.schedule.unit or f"units of {style.time_label(data)}"
     reference = _named(comparison, comparison.reference)
     table = comparison.lags.drop_duplicates("condition")
     lags = table.dropna(subset="lag")
@@ -163,7 +179,7 @@ def _describe_lags(comparison: Comparison) -> Iterator[str]:
         name = _named(comparison, row.condition)
         sign = -1 if row.upper < 0 else 1
         size, interval = _estimate(sign * row.lag, sign * row.lower, sign * row.upper)
-        size = " ".join(filter(None, [size, unit, interval]))
+        size = f"{size} {unit} {interval}"
         if row.lower <= 0 <= row.upper:
             sentence = f"{name} shows no clear lag behind {reference}: {size}."
         else:
@@ -215,11 +231,9 @@ def _describe_fate_shares(comparison: Comparison) -> Iterator[str]:
     others = table[table["condition"] != comparison.reference]
     row = others.loc[others["difference"].abs().idxmax()]
     low, high = 100 * row["difference_lower"], 100 * row["difference_upper"]
-    opening = (
-        "No fate clearly changes its share. At most," if low <= 0 <= high else "The fates differ:"
-    )
     yield (
-        f"{opening} {row['share']:.0%} of the first snapshot ends as {row['fate']} with "
+        f"The fate that differs most is {row['fate']}: {row['share']:.0%} of the first snapshot "
+        "with "
         f"{_named(comparison, row['condition'])}, against {row['share'] - row['difference']:.0%} "
         f"with {_named(comparison, comparison.reference)} (95% interval of the difference: "
         f"{low:+.0f} to {high:+.0f} points)."
