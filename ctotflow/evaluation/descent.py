@@ -51,8 +51,7 @@ def lineage(flow: Flow, benchmark: Benchmark, seed: int) -> Metrics:
 
 def chained_transport(benchmark: Benchmark) -> Metrics:
     """Score the fates given by exact optimal transport between consecutive snapshots."""
-    samples = benchmark.snapshots.points
-    plans = [transport_plan(cdist(*pair, "sqeuclidean")) for pair in pairwise(samples)]
+    plans = consecutive_plans(benchmark.snapshots)
     return _lineage_scores(_pull_back_fates(plans, benchmark), benchmark)
 
 
@@ -116,6 +115,20 @@ def run_external_baseline(
             return dict(arrays)
 
 
+def consecutive_plans(data: Snapshots) -> list[Floats]:
+    """Return the exact optimal transport plan from each snapshot to the next."""
+    return [transport_plan(cdist(*pair, "sqeuclidean")) for pair in pairwise(data.points)]
+
+
+def pull_back(plans: list[Floats], last_fates: Floats) -> Floats:
+    """Pull the last snapshot's fates back through ``plans``, giving a row for each pooled point."""
+    probabilities = [last_fates]
+    for plan in reversed(plans):
+        transitions = plan / plan.sum(axis=1, keepdims=True)
+        probabilities.insert(0, transitions @ probabilities[0])
+    return np.concatenate(probabilities)
+
+
 def _require_lineage(benchmark: Benchmark) -> Lineage:
     """Return the benchmark's lineage, or raise `NotApplicableError` if it has none."""
     if benchmark.truth.lineage is None:
@@ -131,12 +144,7 @@ def _pull_back_fates(plans: list[Floats], benchmark: Benchmark) -> pd.DataFrame:
     """
     last_labels = _require_lineage(benchmark).labels[-plans[-1].shape[1] :]
     one_hot = pd.get_dummies(pd.Series(last_labels), dtype=float)
-
-    probabilities = [one_hot.to_numpy()]
-    for plan in reversed(plans):
-        transitions = plan / plan.sum(axis=1, keepdims=True)
-        probabilities.insert(0, transitions @ probabilities[0])
-    return pd.DataFrame(np.concatenate(probabilities), columns=one_hot.columns)
+    return pd.DataFrame(pull_back(plans, one_hot.to_numpy()), columns=one_hot.columns)
 
 
 def _lineage_scores(fates: pd.DataFrame, benchmark: Benchmark) -> Metrics:

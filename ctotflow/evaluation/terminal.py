@@ -1,11 +1,9 @@
 """Score terminal states that were found without labels, for a flow and for baselines."""
 
 import warnings
-from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
@@ -14,9 +12,8 @@ from ctotflow.baselines.clusters import k_means
 from ctotflow.datasets import Benchmark
 from ctotflow.errors import NotApplicableError, ReliabilityWarning
 from ctotflow.evaluation import Metrics
-from ctotflow.evaluation.descent import run_external_baseline
+from ctotflow.evaluation.descent import consecutive_plans, pull_back, run_external_baseline
 from ctotflow.flow import Flow
-from ctotflow.transport.distances import transport_plan
 from ctotflow.utils.arrays import Floats, Ints
 from ctotflow.utils.machine import one_torch_thread
 
@@ -60,11 +57,9 @@ def cellrank_states(benchmark: Benchmark) -> Metrics:
 
 def _score_clusters(clusters: Ints, benchmark: Benchmark) -> Metrics:
     """Score clusters of the last snapshot, whose fates are pulled back by exact transport."""
-    fates = [1.0 * (clusters[:, None] == np.unique(clusters))]
-    for pair in reversed(list(pairwise(benchmark.snapshots.points))):
-        plan = transport_plan(cdist(*pair, "sqeuclidean"))
-        fates.insert(0, plan @ fates[0] / plan.sum(axis=1, keepdims=True))
-    return _scores(np.concatenate(fates), _true_types(benchmark), benchmark)
+    one_hot = 1.0 * (clusters[:, None] == np.unique(clusters))
+    fates = pull_back(consecutive_plans(benchmark.snapshots), one_hot)
+    return _scores(fates, _true_types(benchmark), benchmark)
 
 
 def _true_types(benchmark: Benchmark) -> Ints:
