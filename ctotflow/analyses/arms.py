@@ -176,7 +176,7 @@ class Arms:
 
     @cached_property
     def strata(self) -> tuple[Ints, Ints]:
-        """Number the distinct samples of a condition at a time. A shared start is one of them.
+        """Number the groups of points of one condition and time. A shared start is one group.
 
         Returns:
             The number of each pooled point, shape (n,), and that of each condition and snapshot,

@@ -2,8 +2,8 @@
 
 The walk of `ctotflow.analyses.fates` relies on cell types in every snapshot, which keep lineages
 apart. Here the earlier cells have none, so each gets the state that a diffusion on the neighbour
-graph most often reaches from it. The two estimates are then averaged, and corrected to conserve
-mass.
+graph most often reaches from it, as a provisional type. The probabilities of the walk and of the
+diffusion are then averaged, and corrected to conserve mass.
 """
 
 from collections.abc import Iterator
